@@ -1,0 +1,62 @@
+import type { Command } from './framework/command.js';
+
+export interface CommandEntry {
+  /** One word, or a group and a word. */
+  name: string;
+  summary: string;
+  /** A run loads its own command alone, which keeps the start quick. */
+  load(): Promise<{ default: Command }>;
+}
+
+export const COMMAND_GROUPS: Readonly<Record<string, string>> = {
+  key: 'Make a key, or ask an outside CA for its certificate',
+  ca: 'Run a small file-based certificate authority',
+  cert: 'Validate a certificate, or manage the roots on a fleet',
+};
+
+function entry(name: string, summary: string, load: CommandEntry['load']): CommandEntry {
+  return { name, summary, load };
+}
+
+export const COMMANDS: readonly CommandEntry[] = [
+  entry('demo', 'Run the whole flow with no set-up', () => import('./commands/demo.js')),
+  entry('init', 'Write a config, development keys and a CI job', () => import('./commands/init.js')),
+  entry('release', 'Sign, publish, read back, verify, and write the requests', () => import('./commands/release.js')),
+  entry('sign', 'Sign an image and make a bundle', () => import('./commands/sign.js')),
+  entry('digest', 'Print the SHA-256 that an offline signer must sign', () => import('./commands/digest.js')),
+  entry('pack', 'Make a bundle from a signature made elsewhere', () => import('./commands/pack.js')),
+  entry(
+    'publish',
+    "Upload a bundle's image, read it back, and print its location",
+    () => import('./commands/publish.js'),
+  ),
+  entry('payload', 'Print the update request for one target', () => import('./commands/payload.js')),
+  entry(
+    'verify',
+    "Give a charge point's verdict on a request, a bundle or loose files",
+    () => import('./commands/verify.js'),
+  ),
+  entry(
+    'inspect',
+    'Describe a bundle, request, certificate, key, CSR, CRL or signature',
+    () => import('./commands/inspect.js'),
+  ),
+  entry('targets', 'List the targets, or show what one accepts and how we know', () => import('./commands/targets.js')),
+  entry('serve', 'Serve a folder of images over HTTPS', () => import('./commands/serve.js')),
+  entry('key generate', 'Make a private key', () => import('./commands/key-generate.js')),
+  entry('key csr', 'Make a certificate signing request', () => import('./commands/key-csr.js')),
+  entry('ca init', 'Make a root and the folder for its records', () => import('./commands/ca-init.js')),
+  entry('ca issue', 'Issue a certificate', () => import('./commands/ca-issue.js')),
+  entry('ca revoke', 'Revoke a certificate', () => import('./commands/ca-revoke.js')),
+  entry('ca crl', 'Write the revocation list', () => import('./commands/ca-crl.js')),
+  entry('ca list', 'List what the CA has issued', () => import('./commands/ca-list.js')),
+  entry('cert verify', "Validate a certificate's path by RFC 5280", () => import('./commands/cert-verify.js')),
+  entry('cert hash', "Print OCPP's certificateHashData", () => import('./commands/cert-hash.js')),
+  entry('cert install', 'Print the request that installs a root', () => import('./commands/cert-install.js')),
+  entry('cert delete', 'Print the request that deletes a root', () => import('./commands/cert-delete.js')),
+  entry('cert list', "Print the request that lists a station's roots", () => import('./commands/cert-list.js')),
+  entry('station', 'Run a simulated charge point', () => import('./commands/station.js')),
+  entry('rehearse', 'Run an update on one lab charge point', () => import('./commands/rehearse.js')),
+  entry('rollout', "Hand a verified release to a fleet's central system", () => import('./commands/rollout.js')),
+  entry('completion', 'Print the completion script for bash, zsh or fish', () => import('./commands/completion.js')),
+];

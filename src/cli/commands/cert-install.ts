@@ -1,0 +1,9 @@
+import { OcppFwError } from '../../support/errors.js';
+import { defineCommand } from '../framework/command.js';
+
+export default defineCommand({
+  flags: [],
+  examples: [],
+  run: () =>
+    Promise.reject(new OcppFwError('internal.not-built', 'cert install is not built yet', 'use a later release')),
+});

@@ -1,0 +1,51 @@
+import type { Warn } from '../../support/check.js';
+import type { Progress } from '../../support/progress.js';
+import type { FlagName, Settings } from '../flags/index.js';
+
+export interface Outcome {
+  /** The `--json` document, apart from `ok` and `warnings`. */
+  json: object;
+  text: string;
+  exitCode?: number;
+  /** Print without masking, because the result itself must carry a credential: a request or a presigned location. */
+  unmasked?: boolean;
+}
+
+export type Origin = 'flag' | 'variable' | 'config';
+
+export interface Context<Name extends FlagName> {
+  /** Positional arguments, in order. */
+  args: readonly (string | undefined)[];
+  settings: Settings<Name>;
+  /** Where a setting came from, if it was given at all. */
+  originOf(name: Name): Origin | undefined;
+  /** `--at`, or the time at which the run began. */
+  now: Date;
+  json: boolean;
+  /** Prints a warning and adds it to the JSON document. Under `--strict` it throws instead. */
+  warn: Warn;
+  progress: Progress;
+  /** Prints a line of progress on stderr. */
+  note(line: string): void;
+  /** Prints the result early, for a command that keeps running. `run` then returns nothing. */
+  announce(outcome: Outcome): void;
+}
+
+export interface Command<Name extends FlagName = FlagName> {
+  /** `<required>` or `[optional]`, each with its help. */
+  arguments?: Readonly<Record<string, string>>;
+  flags: readonly Name[];
+  /** Help for a flag whose general text is too vague for this command. */
+  flagHelp?: Partial<Record<NoInfer<Name>, string>>;
+  /** Flags read from the command line alone, because a release's config or variables would mislead this command. */
+  flagOnly?: readonly NoInfer<Name>[];
+  /** Read a config only when `--config` names it: the user may be standing in a vendor's folder. */
+  explicitConfig?: true;
+  details?: string;
+  examples: readonly string[];
+  run(context: Context<Name>): Promise<Outcome | undefined>;
+}
+
+export function defineCommand<const Name extends FlagName>(command: Command<Name>): Command {
+  return command as unknown as Command;
+}

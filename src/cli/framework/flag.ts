@@ -1,0 +1,37 @@
+export interface Flag {
+  /** The placeholder in the help, such as `FILE`. A flag without one is a switch. */
+  value?: string;
+  help: string;
+  short?: string;
+  repeat?: true;
+  choices?: readonly string[];
+  /** Parsed for the command: a duration into milliseconds, a size into bytes, a time relative to `--at`. */
+  type?: 'integer' | 'duration' | 'size' | 'time';
+  /** In a config file the value is relative to that file, unless it is a URI. `if-file` spares bare names too. */
+  path?: true | 'if-file';
+  /** In a config file a value may also be a mapping with these keys; `path` marks those relative to the file. */
+  fields?: Readonly<Record<string, 'text' | 'path'>>;
+}
+
+export type Mapping = Readonly<Record<string, string>>;
+
+type Single<F> = F extends { choices: readonly (infer Choice)[] }
+  ? Choice
+  : F extends { type: 'time' }
+    ? Date
+    : F extends { type: string }
+      ? number
+      : F extends { fields: object }
+        ? string | Mapping
+        : string;
+
+/** What a command receives for a flag. */
+export type FlagValue<F> = F extends { repeat: true }
+  ? Single<F>[]
+  : F extends { value: string }
+    ? Single<F> | undefined
+    : boolean;
+
+export function variableOf(flagName: string): string {
+  return `OCPP_FW_${flagName.toUpperCase().replaceAll('-', '_')}`;
+}

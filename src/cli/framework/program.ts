@@ -1,0 +1,105 @@
+import { CommanderError, Option, Command as Parser } from 'commander';
+import { packageVersion } from '../../package-files.js';
+import { OcppFwError } from '../../support/errors.js';
+import { COMMAND_GROUPS, COMMANDS, type CommandEntry } from '../command-list.js';
+import { FLAGS, type FlagName, GLOBAL_FLAG_NAMES } from '../flags/index.js';
+import type { Command } from './command.js';
+import type { Flag } from './flag.js';
+import type { TypedFlags } from './settings.js';
+
+export interface Invocation {
+  command: Command;
+  args: string[];
+  typed: TypedFlags;
+}
+
+const OVERVIEW = `
+Examples:
+  ocpp-fw demo
+  ocpp-fw init --org "Acme Chargers"
+  ocpp-fw release firmware.bin --name wallbox --fw-version 1.4.0
+  ocpp-fw verify request.json --root root.pem --target all
+
+Each command has its own --help, with examples.`;
+
+/** Parses the command line. Returns nothing if it asked only for the help or the version, which are then printed. */
+export async function parseCommandLine(argv: readonly string[]): Promise<Invocation | undefined> {
+  const words = moveSwitchesBehindCommand(argv);
+  const named = words[0] === 'help' ? words.slice(1) : words;
+  const chosen = COMMANDS.find(({ name }) => name.split(' ').every((word, index) => word === named[index]));
+  const program = new Parser('ocpp-fw')
+    .description('Sign, publish and verify firmware for OCPP charge points.')
+    .version(packageVersion())
+    .enablePositionalOptions()
+    .exitOverride()
+    .configureOutput({ outputError: () => {} })
+    .addHelpText('after', OVERVIEW);
+
+  let invocation: Invocation | undefined;
+  for (const entry of COMMANDS) {
+    const parser = addEntry(program, entry);
+    if (entry !== chosen) continue;
+    const command = (await entry.load()).default;
+    const typed = declare(parser, command);
+    parser.action(() => {
+      invocation = { command, args: parser.args, typed };
+    });
+  }
+
+  try {
+    program.parse(chosen && named !== words ? [...named, '--help'] : words, { from: 'user' });
+  } catch (error) {
+    if (!(error instanceof CommanderError)) throw error;
+    if (error.exitCode !== 0) throw usageError(error, chosen?.name);
+  }
+  return invocation;
+}
+
+/** Lets `ocpp-fw --json verify …` mean the same as `ocpp-fw verify … --json`. */
+function moveSwitchesBehindCommand(argv: readonly string[]): string[] {
+  let count = 0;
+  while (/^--(json|no-config|config(=.*)?)$/.test(argv[count] ?? '')) count += argv[count] === '--config' ? 2 : 1;
+  const rest = argv.slice(count);
+  const nameLength = Object.hasOwn(COMMAND_GROUPS, rest[0] ?? '') ? 2 : 1;
+  return rest.length === 0 ? [] : [...rest.slice(0, nameLength), ...argv.slice(0, count), ...rest.slice(nameLength)];
+}
+
+function addEntry(program: Parser, { name, summary }: CommandEntry): Parser {
+  const [first = name, second] = name.split(' ');
+  if (!second) return program.command(first).description(summary);
+  const group =
+    program.commands.find((candidate) => candidate.name() === first) ??
+    program.command(first).description(COMMAND_GROUPS[first] ?? '');
+  return group.command(second).description(summary);
+}
+
+/** Declares the command's arguments and flags, and returns the map that parsing will fill. */
+function declare(parser: Parser, command: Command): TypedFlags {
+  const typed = new Map<string, string[]>();
+  for (const [name, help] of Object.entries(command.arguments ?? {})) parser.argument(name, help);
+  for (const name of [...command.flags, ...GLOBAL_FLAG_NAMES]) {
+    parser.addOption(optionOf(name, command.flagHelp?.[name]));
+    parser.on(`option:${name}`, (value?: string) => typed.set(name, [...(typed.get(name) ?? []), value ?? 'true']));
+  }
+  const examples = command.examples.map((example) => `  ${example}`).join('\n');
+  parser.addHelpText('after', `${command.details ? `\n${command.details}\n` : ''}\nExamples:\n${examples}`);
+  return typed;
+}
+
+function optionOf(name: FlagName, help?: string): Option {
+  const flag: Flag = FLAGS[name];
+  const syntax = `${flag.short ? `-${flag.short}, ` : ''}--${name}${flag.value ? ` <${flag.value}>` : ''}`;
+  const notes = [flag.choices && `one of ${flag.choices.join(', ')}`, flag.repeat && 'repeatable'];
+  return new Option(syntax, [help ?? flag.help, ...notes].filter(Boolean).join('; '));
+}
+
+function usageError(error: CommanderError, commandName?: string): OcppFwError {
+  const fix = `see ocpp-fw ${commandName ? `${commandName} ` : ''}--help`;
+  if (error.code === 'commander.help') return new OcppFwError('usage.missing', 'no command was given', fix);
+  // The value of an unknown --flag=value may be a secret.
+  const message = error.message
+    .replace(/^error: /, '')
+    .replace(/('--[^=']+)=.*'/, "$1'")
+    .replaceAll('\n', ' ');
+  return new OcppFwError('usage.invalid', message, fix);
+}

@@ -1,0 +1,30 @@
+import { applyStrictness, checkToError, isFailure } from '../../support/check.js';
+import type { FlagName } from '../flags/index.js';
+import type { Context } from './command.js';
+import type { Invocation } from './program.js';
+import { resolveSettings } from './settings.js';
+import type { Terminal } from './terminal.js';
+
+/** Runs the command, prints its result, and returns the exit code. */
+export async function runCommand({ command, args, typed }: Invocation, terminal: Terminal): Promise<number> {
+  const { settings, origins, now } = await resolveSettings(command, typed);
+  terminal.json = settings.json;
+  const context: Context<FlagName> = {
+    args,
+    settings,
+    now,
+    json: settings.json,
+    originOf: (name) => origins.get(name),
+    progress: (label, done, total) => terminal.display.update(label, done, total),
+    note: (line) => terminal.note(line),
+    announce: (outcome) => terminal.result(outcome),
+    warn(warning) {
+      const judged = applyStrictness(warning, settings);
+      if (isFailure(judged)) throw checkToError(judged);
+      terminal.warning(judged);
+    },
+  };
+  const outcome = await command.run(context);
+  if (outcome) terminal.result(outcome);
+  return outcome?.exitCode ?? 0;
+}

@@ -1,0 +1,102 @@
+import { existsSync } from 'node:fs';
+import { OcppFwError } from '../../support/errors.js';
+import { parseSize } from '../../support/sizes.js';
+import { listWords } from '../../support/text.js';
+import { parseDuration, parseTime } from '../../support/time.js';
+import { FLAGS, type FlagName, GLOBAL_FLAG_NAMES, type Settings } from '../flags/index.js';
+import type { Command, Origin } from './command.js';
+import type { ConfigValue } from './config-file.js';
+import { type Flag, type Mapping, variableOf } from './flag.js';
+
+export const CONFIG_FILE = 'ocpp-fw.yaml';
+
+/** The values typed for each flag; a switch has the value `true`. */
+export type TypedFlags = ReadonlyMap<string, string[]>;
+
+export interface ResolvedSettings {
+  settings: Settings<FlagName>;
+  origins: ReadonlyMap<string, Origin>;
+  now: Date;
+}
+
+type Given = ConfigValue & { origin: Origin };
+type Parser = readonly [parse: (text: string, now: Date) => unknown, expected: string];
+
+const PARSERS: Record<NonNullable<Flag['type']> | 'switch', Parser> = {
+  integer: [(text) => (/^-?\d{1,15}$/.test(text) ? Number(text) : undefined), 'a whole number'],
+  duration: [parseDuration, 'a duration such as 90s, 6h or 30d'],
+  size: [parseSize, 'a size such as 64MiB'],
+  time: [parseTime, 'a time with a zone such as 2027-06-01T02:00:00Z, or now, or +2h'],
+  switch: [parseSwitch, 'true or false'],
+};
+
+/** Flags win over variables, and those over the config file. */
+export async function resolveSettings(command: Command, typed: TypedFlags): Promise<ResolvedSettings> {
+  const config = await loadConfig(command, typed);
+  const given = new Map<FlagName, Given | undefined>();
+  for (const name of [...GLOBAL_FLAG_NAMES, ...command.flags]) {
+    const fallback = command.flagOnly?.includes(name) ? undefined : (fromVariable(name) ?? fromConfig(name, config));
+    given.set(name, fromFlag(name, typed) ?? fallback);
+  }
+  const at = given.get('at');
+  const now = at ? (convert({ ...FLAGS.at, type: 'time' }, at, new Date()) as Date) : new Date();
+  const values = [...given].map(([name, value]) => [name, convert(FLAGS[name], value, now)]);
+  const origins = [...given].flatMap(([name, value]) => (value ? [[name, value.origin] as const] : []));
+  return { settings: Object.fromEntries(values), origins: new Map(origins), now };
+}
+
+export function parseSwitch(text: string): boolean | undefined {
+  if (/^(true|yes|on|1)$/i.test(text)) return true;
+  return /^(false|no|off|0)$/i.test(text) ? false : undefined;
+}
+
+async function loadConfig(command: Command, typed: TypedFlags): Promise<Map<string, ConfigValue>> {
+  if (typed.has('no-config')) return new Map();
+  let path = typed.get('config')?.at(-1);
+  if (!command.explicitConfig && !convert(FLAGS['no-config'], fromVariable('no-config'), new Date())) {
+    path ??= process.env[variableOf('config')] || (existsSync(CONFIG_FILE) ? CONFIG_FILE : undefined);
+  }
+  return path === undefined ? new Map() : (await import('./config-file.js')).readConfig(path);
+}
+
+function fromFlag(name: FlagName, typed: TypedFlags): Given | undefined {
+  const values = typed.get(name);
+  return values && { values, where: `--${name}`, origin: 'flag' };
+}
+
+/** A repeatable flag's variable holds one value a line: paths and URLs may contain any other separator. */
+function fromVariable(name: FlagName): Given | undefined {
+  const text = process.env[variableOf(name)]?.trim();
+  if (!text) return undefined;
+  const values = 'repeat' in FLAGS[name] ? text.split(/\s*\n\s*/) : [text];
+  return { values, where: variableOf(name), origin: 'variable' };
+}
+
+function fromConfig(name: FlagName, config: Map<string, ConfigValue>): Given | undefined {
+  const value = config.get(name);
+  return value && { ...value, origin: 'config' };
+}
+
+function convert(flag: Flag, given: Given | undefined, now: Date): unknown {
+  const values = given?.values.map((value) => convertOne(flag, value, given.where, now)) ?? [];
+  if (flag.repeat) return values;
+  if (given && new Set(given.values).size > 1) {
+    throw new OcppFwError('usage.invalid', `${given.where} has ${values.length} values`, 'give it one value');
+  }
+  return flag.value ? values[0] : (values[0] ?? false);
+}
+
+function convertOne(flag: Flag, value: string | Mapping, where: string, now: Date): unknown {
+  if (typeof value !== 'string') return value;
+  const [parse, expected] = parserOf(flag);
+  const parsed = parse(value, now);
+  if (parsed === undefined) throw new OcppFwError('usage.invalid', `${where} cannot be "${value}"`, `give ${expected}`);
+  return parsed;
+}
+
+function parserOf({ value, choices, type }: Flag): Parser {
+  if (choices) return [(text) => choices.find((choice) => choice === text), listWords(choices, 'or')];
+  if (!value) return PARSERS.switch;
+  // An empty value is most often an unset shell variable, and must not switch a check off.
+  return type ? PARSERS[type] : [(text) => text || undefined, 'a value that is not empty'];
+}

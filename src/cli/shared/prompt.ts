@@ -1,0 +1,37 @@
+import { createInterface } from 'node:readline/promises';
+import { Writable } from 'node:stream';
+import { readSmallFile } from '../../support/read-file.js';
+import { registerSecret, secretFromEnvironment } from '../../support/secrets.js';
+import { decodeText, oneLine } from '../../support/text.js';
+
+export interface SecretSource {
+  /** A file whose first line is the secret. */
+  file?: string;
+  variable: string;
+  /** Asked on a terminal when neither gives it, such as "Passphrase for signer.key". */
+  question?: string;
+}
+
+/** A secret from a file, a variable or a prompt, in that order. Never from an argument, which other users can read. */
+export async function readSecret({ file, variable, question }: SecretSource): Promise<string | undefined> {
+  if (file) return registerSecret(decodeText(await readSmallFile(file, 'the secret file')).split(/\r?\n/)[0]);
+  return secretFromEnvironment(variable) ?? (question ? await promptSecret(question) : undefined);
+}
+
+/** Asks without echo. Returns nothing where there is no terminal. */
+export async function promptSecret(question: string): Promise<string | undefined> {
+  if (!process.stdin.isTTY || !process.stderr.isTTY) return undefined;
+  const silent = new Writable({ write: (_chunk, _encoding, done) => done() });
+  const reader = createInterface({ input: process.stdin, output: silent, terminal: true });
+  process.stderr.write(`${oneLine(question)}: `);
+  try {
+    const answer = await new Promise<string>((resolve) => {
+      reader.once('line', resolve).once('close', () => resolve(''));
+      reader.once('SIGINT', () => process.emit('SIGINT', 'SIGINT'));
+    });
+    return registerSecret(answer || undefined);
+  } finally {
+    reader.close();
+    process.stderr.write('\n');
+  }
+}

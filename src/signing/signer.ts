@@ -1,0 +1,14 @@
+import type { KeyObject } from 'node:crypto';
+
+/** All use SHA-256. `pss` has MGF1-SHA-256 and a salt of 32 bytes; `ecdsa` is DER-encoded. */
+export type Scheme = 'pss' | 'pkcs1' | 'ecdsa';
+
+/** A private key, wherever it lives. It signs a digest, so the image never travels. */
+export interface Signer {
+  /** Names the key in messages, and holds no secret. */
+  readonly label: string;
+  /** Absent where the key's holder cannot tell, as with `command:`. */
+  readonly publicKey?: KeyObject;
+  sign(sha256: Buffer, scheme: Scheme): Promise<Buffer>;
+  close?(): Promise<void>;
+}

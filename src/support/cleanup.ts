@@ -1,0 +1,19 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
+type Cleanup = () => unknown;
+
+const GRACE_MS = 5000;
+const pending = new Set<Cleanup>();
+
+/** Registers what must be undone if the user interrupts. Call the returned function once the work has settled. */
+export function onInterrupt(cleanup: Cleanup): () => void {
+  pending.add(cleanup);
+  return () => void pending.delete(cleanup);
+}
+
+/** Runs the registered clean-ups, newest first. One that fails or hangs does not hold up the exit. */
+export async function runInterruptCleanups(): Promise<void> {
+  const started = [...pending].reverse().map(async (cleanup) => cleanup());
+  pending.clear();
+  await Promise.race([Promise.allSettled(started), sleep(GRACE_MS)]);
+}

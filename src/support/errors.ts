@@ -1,0 +1,33 @@
+import { type Code, exitCodeOf } from './codes.js';
+import { maskSecrets } from './secrets.js';
+
+/** A failure that we can explain. Anything else that is thrown is our bug. */
+export class OcppFwError extends Error {
+  override readonly name = 'OcppFwError';
+  readonly code: Code;
+  readonly fix: string;
+
+  constructor(code: Code, message: string, fix: string) {
+    super(maskSecrets(message));
+    this.code = code;
+    this.fix = maskSecrets(fix);
+  }
+
+  get exitCode(): number {
+    return exitCodeOf(this.code);
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** The `code` that Node and most libraries put on an error, such as `ENOENT`. */
+export function systemCodeOf(error: unknown): string | undefined {
+  const code = (error as { code?: unknown } | null | undefined)?.code;
+  return code === undefined ? undefined : String(code);
+}
+
+export function missingFlag(flag: string, purpose: string): OcppFwError {
+  return new OcppFwError('usage.missing', `--${flag} is required`, `add --${flag}: ${purpose}`);
+}

@@ -1,0 +1,52 @@
+// Keys, certificates and signatures made by openssl, so that tests do not rest on our own issuing code.
+import { execFileSync } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { join } from 'node:path';
+import { put } from './files.js';
+
+const KEY_OPTIONS = {
+  rsa: '-algorithm RSA -pkeyopt rsa_keygen_bits:2048',
+  'rsa-1024': '-algorithm RSA -pkeyopt rsa_keygen_bits:1024',
+  'rsa-pss':
+    '-algorithm RSA-PSS -pkeyopt rsa_keygen_bits:2048 -pkeyopt rsa_pss_keygen_md:sha256 ' +
+    '-pkeyopt rsa_pss_keygen_mgf1_md:sha256 -pkeyopt rsa_pss_keygen_saltlen:32',
+  'rsa-pss-open': '-algorithm RSA-PSS -pkeyopt rsa_keygen_bits:2048',
+  ec: '-algorithm EC -pkeyopt ec_paramgen_curve:P-256',
+};
+
+export const EXTENSIONS = {
+  ca: ['basicConstraints=critical,CA:TRUE', 'keyUsage=critical,keyCertSign,cRLSign'],
+  signer: ['basicConstraints=critical,CA:FALSE', 'keyUsage=critical,digitalSignature', 'extendedKeyUsage=codeSigning'],
+  server: ['subjectAltName=DNS:localhost,IP:127.0.0.1', 'extendedKeyUsage=serverAuth'],
+  client: ['extendedKeyUsage=clientAuth'],
+};
+
+export const PSS_OPTIONS = ['-sigopt', 'rsa_padding_mode:pss', '-sigopt', 'rsa_pss_saltlen:32'];
+
+/** Returns stdout as a Buffer, and throws if openssl fails. */
+export const openssl = (args, options) => execFileSync('openssl', args, { stdio: 'pipe', ...options });
+
+export function makeKey(folder, name, type = 'rsa') {
+  const path = join(folder, `${name}.key`);
+  openssl(['genpkey', ...KEY_OPTIONS[type].split(' '), '-out', path]);
+  return path;
+}
+
+/** Makes `NAME.key` and `NAME.pem`, self-signed unless `issuer` is an earlier result. Returns `{ key, cert }`. */
+export function makeCertificate(folder, name, options = {}) {
+  const { issuer, type, days = 3650, subject = `/O=Acme/CN=${name}`, args = [] } = options;
+  const { key = makeKey(folder, name, type), extensions = issuer ? EXTENSIONS.signer : EXTENSIONS.ca } = options;
+  const cert = join(folder, `${name}.pem`);
+  const request = openssl(['req', '-new', '-utf8', '-key', key, '-subj', subject]);
+  const signer = issuer ? ['-CA', issuer.cert, '-CAkey', issuer.key] : ['-key', key];
+  const details = ['-days', `${days}`, '-set_serial', `0x1${randomBytes(8).toString('hex')}`];
+  const extensionFile = put(folder, `${name}.ext`, ['subjectKeyIdentifier=hash', ...extensions].join('\n'));
+  openssl(['x509', '-req', ...signer, ...details, '-extfile', extensionFile, ...args, '-out', cert], {
+    input: request,
+  });
+  return { key, cert };
+}
+
+/** The signature's bytes: RSA-PSS with salt 32 unless other options are given. */
+export const opensslSign = (key, image, options = PSS_OPTIONS, hash = 'sha256') =>
+  openssl(['dgst', `-${hash}`, '-sign', key, ...options, image]);
