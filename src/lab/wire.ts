@@ -1,0 +1,95 @@
+import { createRPCError, createValidator, type RPCClient } from 'ocpp-rpc';
+import standardValidators from 'ocpp-rpc/lib/standard-validators.js';
+import { type OcppVersion, VERSIONS } from '../ocpp/versions.js';
+import { maskSecrets } from '../support/secrets.js';
+import { EDITION_1_SCHEMAS } from './edition-1-schemas.js';
+
+type Validator = ReturnType<typeof createValidator>;
+export type RpcClientOptions = ConstructorParameters<typeof RPCClient>[0];
+
+export const SIGNED_SUFFIX = '-Signed';
+/** Far above any message of these use cases, and small enough that a peer cannot exhaust our memory. */
+export const MAX_FRAME_BYTES = 1024 * 1024;
+
+const MASK = '***';
+const SECRET_SETTING = /^(?:AuthorizationKey|BasicAuthPassword)$/i;
+const SECRET_FIELDS = new Set(['idTag', 'parentIdTag', 'idToken', 'password', 'simPin']);
+const JWS_PART = { type: 'string' };
+const JWS_SCHEMA = {
+  $id: 'urn:Jws',
+  type: 'object',
+  properties: { protected: JWS_PART, payload: JWS_PART, signature: JWS_PART },
+  required: ['protected', 'payload', 'signature'],
+};
+
+let ownSchemas: Validator | undefined;
+
+/** Spread into the options of an `RPCClient` or `RPCServer`, so that every frame is checked in both directions. */
+export function strictOptions(
+  version: OcppVersion,
+): Pick<RpcClientOptions, 'protocols' | 'strictMode' | 'strictModeValidators'> {
+  const { subprotocol } = VERSIONS[version];
+  const validator = { subprotocol, validate: (schemaId: string, payload: unknown) => check(version, schemaId, payload) };
+  return { protocols: [subprotocol], strictMode: true, strictModeValidators: [validator as unknown as Validator] };
+}
+
+/** Throws the RPC error that answers a payload which breaks its schema. For payloads inside a signed message. */
+export function validatePayload(version: OcppVersion, action: string, kind: 'req' | 'conf', payload: unknown): void {
+  check(version, `urn:${action}.${kind}`, payload);
+}
+
+/** Thrown from a handler, it becomes a CALLERROR with this code. */
+export function rpcError(code: string, message: string): Error {
+  return createRPCError(code, message) as Error;
+}
+
+function check(version: OcppVersion, schemaId: string, payload: unknown): true {
+  try {
+    const [validator, id] = schemaOf(version, schemaId);
+    validator.validate(id, payload);
+    return true;
+  } catch (error) {
+    const { rpcErrorCode = 'GenericError', message } = error as Error & { rpcErrorCode?: string };
+    // ocpp-rpc calls a missing schema a ProtocolError, and echoes the payload, password and all, in its details.
+    if (rpcErrorCode === 'ProtocolError') throw rpcError('NotImplemented', `OCPP ${version} has no such action`);
+    throw rpcError(rpcErrorCode, message);
+  }
+}
+
+function schemaOf(version: OcppVersion, schemaId: string): [Validator, string] {
+  ownSchemas ??= createValidator('own', [JWS_SCHEMA, ...EDITION_1_SCHEMAS]);
+  if (schemaId.replace(/\.(?:req|conf)$/, '').endsWith(SIGNED_SUFFIX)) return [ownSchemas, JWS_SCHEMA.$id];
+  if (version === '1.6-ed1' && EDITION_1_SCHEMAS.some(({ $id }) => $id === schemaId)) return [ownSchemas, schemaId];
+  // A peer names the action, and Ajv would follow a `#/…` in it into the middle of some other schema.
+  if (!/^urn:\w+\.(?:req|conf)$/.test(schemaId)) throw rpcError('ProtocolError', 'no such schema');
+  const validator = standardValidators.find(({ subprotocol }) => subprotocol === VERSIONS[version].subprotocol);
+  // ocpp-rpc files its 2.1 schemas under names that its own strict mode never asks for.
+  const id = version === '2.1' ? schemaId.replace(/\.req$/, 'Request').replace(/\.conf$/, 'Response') : schemaId;
+  return [validator as Validator, id];
+}
+
+/** A frame's text without its passwords, signed addresses and drivers' tokens. It need not be valid JSON. */
+export function maskFrame(text: string): string {
+  try {
+    return JSON.stringify(JSON.parse(text), (_, value: unknown) => maskValue(value));
+  } catch {
+    const mayHoldSecret = /AuthorizationKey|BasicAuthPassword|idTag|idToken|password/i.test(text);
+    return mayHoldSecret ? `${MASK} (malformed, and it may hold a secret)` : maskSecrets(text);
+  }
+}
+
+function maskValue(value: unknown): unknown {
+  if (typeof value === 'string') return maskSecrets(value);
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) return value;
+  const fields = value as Record<string, unknown>;
+  const setting = fields.key ?? (fields.variable as { name?: unknown } | null | undefined)?.name;
+  const isSecret = (name: string): boolean =>
+    (SECRET_FIELDS.has(name) && typeof fields[name] !== 'object') ||
+    (['value', 'attributeValue'].includes(name) && SECRET_SETTING.test(String(setting))) ||
+    (name === 'payload' && 'protected' in fields && jwsHoldsSecret(String(fields.payload)));
+  return Object.fromEntries(Object.entries(fields).map(([name, field]) => [name, isSecret(name) ? MASK : field]));
+}
+
+function jwsHoldsSecret(payload: string): boolean {
+  return maskFrame(Buffer.from(payload, 'base64url').toString()).includes(MASK);
+}
