@@ -1,5 +1,5 @@
 import { createRPCError, createValidator, type RPCClient } from 'ocpp-rpc';
-import standardValidators from 'ocpp-rpc/lib/standard-validators.js';
+import shippedValidators from 'ocpp-rpc/lib/standard-validators.js';
 import { type OcppVersion, VERSIONS } from '../ocpp/versions.js';
 import { maskSecrets } from '../support/secrets.js';
 import { EDITION_1_SCHEMAS } from './edition-1-schemas.js';
@@ -22,6 +22,8 @@ const JWS_SCHEMA = {
   required: ['protected', 'payload', 'signature'],
 };
 
+// Its type declaration has the array as a default export, which the CommonJS module does not.
+const standardValidators = shippedValidators as unknown as readonly Validator[];
 let ownSchemas: Validator | undefined;
 
 /** Spread into the options of an `RPCClient` or `RPCServer`, so that every frame is checked in both directions. */
@@ -29,7 +31,10 @@ export function strictOptions(
   version: OcppVersion,
 ): Pick<RpcClientOptions, 'protocols' | 'strictMode' | 'strictModeValidators'> {
   const { subprotocol } = VERSIONS[version];
-  const validator = { subprotocol, validate: (schemaId: string, payload: unknown) => check(version, schemaId, payload) };
+  const validator = {
+    subprotocol,
+    validate: (schemaId: string, payload: unknown) => check(version, schemaId, payload),
+  };
   return { protocols: [subprotocol], strictMode: true, strictModeValidators: [validator as unknown as Validator] };
 }
 
