@@ -1,0 +1,55 @@
+// An object with a key, or an OCPP-J frame. Brackets such as `[INFO]` in a log's prefix match neither.
+const JSON_START = /\{\s*"|\[\s*[234]\s*,/g;
+const UNINDENTED_LINE = /\n(?=[^\s"{}\]])|\n(?=\{"|\[[234],)/g;
+// Each broken value costs a scan to the end of the text.
+const MOST_BROKEN_VALUES = 50;
+
+export function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/**
+ * The JSON objects and frames in a file or in lines of a log. Nothing is taken from inside a broken value,
+ * so that a truncated request is never mistaken for a whole one.
+ */
+export function findJson(text: string): unknown[] {
+  const whole = tryParse(text);
+  if (whole !== undefined) return [whole];
+  const values: unknown[] = [];
+  let broken = 0;
+  for (let start = search(JSON_START, text, 0); start >= 0 && broken < MOST_BROKEN_VALUES; ) {
+    const end = endOfValue(text, start);
+    const value = end === undefined ? undefined : tryParse(text.slice(start, end));
+    if (value === undefined) broken++;
+    else values.push(value);
+    const next = value === undefined ? search(UNINDENTED_LINE, text, start) : (end as number);
+    start = next < 0 ? next : search(JSON_START, text, next);
+  }
+  return values;
+}
+
+function search(pattern: RegExp, text: string, from: number): number {
+  pattern.lastIndex = from;
+  return pattern.exec(text)?.index ?? -1;
+}
+
+function tryParse(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+function endOfValue(text: string, start: number): number | undefined {
+  let depth = 0;
+  let inString = false;
+  for (let index = start; index < text.length; index++) {
+    const character = text[index];
+    if (character === '"') inString = !inString;
+    else if (inString) index += character === '\\' ? 1 : 0;
+    else if (character === '{' || character === '[') depth++;
+    else if ((character === '}' || character === ']') && --depth === 0) return index + 1;
+  }
+  return undefined;
+}

@@ -1,0 +1,124 @@
+import type { Certificate } from '../pki/certificate.js';
+import { type Check, errorToCheck, fail, notChecked, pass } from '../support/check.js';
+import { OcppFwError } from '../support/errors.js';
+import { readSmallFile } from '../support/read-file.js';
+import { decodeText } from '../support/text.js';
+import { findJson, isObject } from './embedded-json.js';
+import { CALL } from './frame.js';
+import { DEFAULT_VERSION, type OcppVersion, VERSIONS } from './versions.js';
+
+/** A request as it was found. Its payload is not yet known to be valid. */
+export interface ReceivedRequest {
+  payload: unknown;
+  version: OcppVersion;
+  /** Present if the request came as an OCPP-J call. */
+  frame?: { id: unknown; action: string };
+  /** The verdict on a signed message's own signature. */
+  envelope?: Check;
+}
+
+export interface ReadRequestOptions {
+  /** Without it a frame's action decides, and otherwise it is 1.6. */
+  version?: OcppVersion;
+  /** The certificates that may have signed the message. */
+  messageCertificates?: Certificate[];
+}
+
+type Found = Pick<ReceivedRequest, 'payload' | 'frame'>;
+
+const UPDATE_ACTION = /^(Signed)?UpdateFirmware(-Signed)?$/;
+const SIGNED_SUFFIX = /-Signed$/;
+const DEEPEST_NESTING = 4;
+
+export async function readRequest(path: string, options: ReadRequestOptions = {}): Promise<ReceivedRequest> {
+  return decodeRequest(await readSmallFile(path, 'the request'), path, options);
+}
+
+/** Takes a bare payload, a frame (signed or not), a line of a log, or a SteVe body. */
+export async function decodeRequest(
+  bytes: Buffer,
+  source: string,
+  options: ReadRequestOptions = {},
+): Promise<ReceivedRequest> {
+  const found = await openEnvelope(onlyRequest(decodeText(bytes), source), options.messageCertificates ?? []);
+  const byAction = found.frame?.action === VERSIONS['2.0.1'].updateAction ? '2.0.1' : DEFAULT_VERSION;
+  return { ...found, version: options.version ?? byAction };
+}
+
+function onlyRequest(text: string, source: string): Found {
+  const all = findJson(text).flatMap((value) => requestsIn(value, 0));
+  const [first] = all;
+  if (!first) throw noRequestError(text, source);
+  const distinct = new Set(all.map(({ payload }) => JSON.stringify(payload))).size;
+  if (distinct > 1) {
+    const fix = 'keep only the one that you want checked';
+    throw new OcppFwError('input.ambiguous', `${source} holds ${distinct} different update requests`, fix);
+  }
+  return all.find(({ frame }) => frame) ?? first;
+}
+
+/** Structured logs nest the request in an entry, often as a string. */
+function requestsIn(value: unknown, depth: number): Found[] {
+  if (Array.isArray(value) && value[0] === CALL && typeof value[2] === 'string') {
+    const [, id, action, payload] = value;
+    return UPDATE_ACTION.test(action) && value.length === 4 ? [{ payload, frame: { id, action } }] : [];
+  }
+  if (isObject(value)) {
+    if ('chargeBoxIdList' in value && 'location' in value) return [{ payload: fromSteveBody(value) }];
+    if (looksLikePayload(value, depth)) return [{ payload: value }];
+  }
+  if (depth === DEEPEST_NESTING) return [];
+  const inner = typeof value === 'string' ? findJson(value) : Object.values(value ?? {});
+  return inner.flatMap((item) => requestsIn(item, depth + 1));
+}
+
+function looksLikePayload(value: Record<string, unknown>, depth: number): boolean {
+  if (isObject(value.firmware)) return true;
+  // A misshapen payload on its own is still the request, and its faults are the verdict.
+  const hasOwnField = ['firmware', 'location', 'signingCertificate'].some((field) => field in value);
+  return depth === 0 && (hasOwnField || Object.keys(value).join() === 'requestId');
+}
+
+/** SteVe chooses the id itself, and leaves out what is null. */
+function fromSteveBody(body: Record<string, unknown>): unknown {
+  const pick = (...names: string[]): object =>
+    Object.fromEntries(names.filter((name) => (body[name] ?? null) !== null).map((name) => [name, body[name]]));
+  const firmware = pick('location', 'retrieveDateTime', 'installDateTime', 'signingCertificate', 'signature');
+  return { requestId: 1, ...pick('retries', 'retryInterval'), firmware };
+}
+
+async function openEnvelope(found: Found, certificates: Certificate[]): Promise<Omit<ReceivedRequest, 'version'>> {
+  const { frame } = found;
+  if (!frame || !SIGNED_SUFFIX.test(frame.action)) {
+    if (certificates.length === 0) return found;
+    const fix = 'sign it with ocpp-fw payload --format frame --sign-message KEY, or leave out --message-cert';
+    return { ...found, envelope: fail('request.message-signature', 'the message is not signed', fix) };
+  }
+  const { openSignedMessage } = await import('./signed-message.js');
+  const message = { action: frame.action, messageType: CALL, payload: found.payload } as const;
+  const { payload } = await openSignedMessage(message, []);
+  const opened = { payload, frame: { id: frame.id, action: frame.action.replace(SIGNED_SUFFIX, '') } };
+  try {
+    const { signedBy } = await openSignedMessage(message, certificates);
+    const envelope = signedBy
+      ? pass('request.message-signed', `the message is signed by "${signedBy.label}"`)
+      : notChecked(
+          'request.message-signer-unknown',
+          'who signed the message: no certificate given',
+          'add --message-cert',
+        );
+    return { ...opened, envelope };
+  } catch (error) {
+    if (error instanceof OcppFwError) return { ...opened, envelope: errorToCheck(error) };
+    throw error;
+  }
+}
+
+function noRequestError(text: string, source: string): OcppFwError {
+  if (/UpdateFirmware|"firmware"|"requestId"/.test(text) && findJson(text).length === 0) {
+    const fix = 'copy the whole request again; a line break inside a string must be written \\n';
+    return new OcppFwError('input.not-a-request', `${source} is cut short, or is not valid JSON`, fix);
+  }
+  const fix = 'give the JSON payload or frame of the update request; ocpp-fw inspect tells what a file is';
+  return new OcppFwError('input.not-a-request', `${source} holds no firmware update request`, fix);
+}
