@@ -1,0 +1,63 @@
+import { createPrivateKey, type KeyObject } from 'node:crypto';
+import { OcppFwError, systemCodeOf } from '../support/errors.js';
+import { openContainers } from './files/objects.js';
+import { type Passphrase, requirePassphrase, wrongPassphraseError } from './files/passphrase.js';
+import { describeObjects, type PkiObject, unwrap } from './files/unwrap.js';
+import { toPem } from './pem.js';
+
+const FORMATS = 'give a private key as PEM, DER or PKCS#12';
+
+/** Reads PKCS#1, PKCS#8, SEC1 or PKCS#12, encrypted or not, as PEM, DER, base64 or hex. Throws `key.*`. */
+export async function decodePrivateKey(bytes: Buffer, source: string, passphrase?: Passphrase): Promise<KeyObject> {
+  const { objects, damage } = unwrap(bytes);
+  if (damage) throw malformedError(`${source} is damaged: ${damage}`);
+  const opened = await openContainers(objects, source, passphrase ?? (async () => undefined)).catch(asKeyError);
+  const [key, ...others] = opened.filter(isPrivateKey);
+  if (!key) throw noKeyError(bytes, opened, source);
+  if (others.some(({ der }) => !der.equals(key.der))) {
+    const message = `${source} holds ${others.length + 1} private keys`;
+    throw new OcppFwError('key.ambiguous', message, 'put the one that should sign into a file of its own');
+  }
+  if (key.kind === 'encrypted-key') return decrypt(key, source, await requirePassphrase(source, passphrase));
+  try {
+    return createPrivateKey({ key: key.der, format: 'der', type: key.kind as 'pkcs1' | 'pkcs8' | 'sec1' });
+  } catch {
+    throw malformedError(`the private key in ${source} is damaged, or of an unsupported algorithm`);
+  }
+}
+
+export function isPrivateKey({ kind }: PkiObject): boolean {
+  return kind === 'pkcs1' || kind === 'pkcs8' || kind === 'sec1' || kind === 'encrypted-key';
+}
+
+function decrypt({ der, label, encryption }: PkiObject, source: string, passphrase: string): KeyObject {
+  const key = encryption && label ? toPem(label, der, encryption) : toPem('ENCRYPTED PRIVATE KEY', der);
+  try {
+    return createPrivateKey({ key, passphrase });
+  } catch (error) {
+    if (systemCodeOf(error) !== 'ERR_OSSL_EVP_UNSUPPORTED') throw wrongPassphraseError(source);
+    const message = `${source} is encrypted with an obsolete cipher, such as DES or RC2`;
+    const fix = 'encrypt it anew: openssl pkey -provider legacy -provider default -aes256 -in OLD -out NEW';
+    throw new OcppFwError('key.unsupported', message, fix);
+  }
+}
+
+function noKeyError(bytes: Buffer, objects: readonly PkiObject[], source: string): OcppFwError {
+  if (bytes.includes('BEGIN OPENSSH PRIVATE KEY')) {
+    const fix = 'convert a copy of it: ssh-keygen -p -m PKCS8 -f COPY';
+    return new OcppFwError('key.unsupported', `${source} is in OpenSSH's own key format`, fix);
+  }
+  const message =
+    objects.length > 0
+      ? `${source} holds ${describeObjects(objects)}, not a private key`
+      : `${source} is not a private key`;
+  return new OcppFwError('key.wrong-kind', message, FORMATS);
+}
+
+function malformedError(message: string): OcppFwError {
+  return new OcppFwError('key.malformed', message, `copy the whole file again, or ${FORMATS}`);
+}
+
+function asKeyError(error: unknown): never {
+  throw error instanceof OcppFwError && error.code === 'input.malformed' ? malformedError(error.message) : error;
+}

@@ -1,0 +1,107 @@
+import { createPublicKey, type KeyObject } from 'node:crypto';
+import { OcppFwError } from '../support/errors.js';
+import { encode, encodeBitString, encodeOid, encodeSequence, oidOf, readDer, TAG } from './der.js';
+import { describeHash, encodePssAlgorithm, type PssParameters, RSA_OID } from './x509/algorithms.js';
+
+export interface KeyInfo {
+  type: 'rsa' | 'rsa-pss' | 'ec' | 'other';
+  bits: number;
+  /** Such as `P-256`. */
+  curve?: string;
+  /** Only if the key states parameters. */
+  pss?: PssParameters;
+  /** For a key of the type `other`: its name, such as `ed25519`, or the OID of one that Node cannot load. */
+  algorithm?: string;
+  /** An RSASSA-PSS key is rewrapped as ordinary RSA here, because Node refuses most operations on it. */
+  readonly plain: KeyObject;
+  /** The subjectPublicKey bits. */
+  bitString: Buffer;
+}
+
+const OCPP_PSS: PssParameters = { hash: 'sha256', mgfHash: 'sha256', saltLength: 32 };
+
+const CURVES: Record<string, { curve: string; bits: number }> = {
+  prime192v1: { curve: 'P-192', bits: 192 },
+  secp224r1: { curve: 'P-224', bits: 224 },
+  prime256v1: { curve: 'P-256', bits: 256 },
+  secp384r1: { curve: 'P-384', bits: 384 },
+  secp521r1: { curve: 'P-521', bits: 521 },
+};
+
+export function parsePublicKey(spki: Buffer): KeyInfo {
+  const fields = readDer(spki).fields();
+  const oid = oidOf(fields.take().fields().take());
+  const bitString = fields.take(TAG.bitString).content.subarray(1);
+  try {
+    return describeLoaded(loadSpki(spki), bitString);
+  } catch {
+    return unloadableKey(oid, bitString);
+  }
+}
+
+/** Takes a public or a private key. */
+export function keyInfoOf(key: KeyObject): KeyInfo {
+  return parsePublicKey((key.type === 'private' ? createPublicKey(key) : key).export({ type: 'spki', format: 'der' }));
+}
+
+export function loadSpki(spki: Buffer): KeyObject {
+  return createPublicKey({ key: spki, format: 'der', type: 'spki' });
+}
+
+/** True also for an RSA key and its RSASSA-PSS twin, and for a compressed and an uncompressed point. */
+export function sameKey(a: KeyInfo, b: KeyInfo): boolean {
+  if (a.type === 'ec' && b.type === 'ec') return a.plain.equals(b.plain);
+  return isRsa(a) === isRsa(b) && a.algorithm === b.algorithm && a.bitString.equals(b.bitString);
+}
+
+export function isRsa(key: KeyInfo): boolean {
+  return key.type === 'rsa' || key.type === 'rsa-pss';
+}
+
+/** The same modulus under id-RSASSA-PSS: SHA-256, MGF1-SHA-256 and a salt of 32 bytes, unless told otherwise. */
+export function pssSpki(key: KeyInfo, parameters: PssParameters = OCPP_PSS): Buffer {
+  if (!isRsa(key)) {
+    throw new OcppFwError('key.unsupported', `${describeKey(key)} has no RSASSA-PSS form`, 'use an RSA key');
+  }
+  return encodeSequence(encodePssAlgorithm(parameters), encodeBitString(key.bitString));
+}
+
+export function describeKey({ type, bits, curve, pss, algorithm }: KeyInfo): string {
+  if (type === 'rsa') return `RSA-${bits}`;
+  if (type === 'ec') return `EC ${curve}`;
+  if (type === 'other') return `${algorithm}${bits ? `-${bits}` : ''}`;
+  if (!pss) return `RSASSA-PSS-${bits}`;
+  const mask = pss.mgfHash === pss.hash ? '' : `, MGF1-${describeHash(pss.mgfHash)}`;
+  return `RSASSA-PSS-${bits} (${describeHash(pss.hash)}${mask}, salt ${pss.saltLength})`;
+}
+
+function describeLoaded(key: KeyObject, bitString: Buffer): KeyInfo {
+  const type = key.asymmetricKeyType;
+  if (type === undefined) throw new Error('unknown key type');
+  const details = key.asymmetricKeyDetails ?? {};
+  const common = { bits: details.modulusLength ?? 0, plain: key, bitString };
+  if (type === 'rsa') return { type, ...common };
+  if (type === 'ec' && details.namedCurve) return { type, ...common, ...curveOf(details.namedCurve) };
+  if (type !== 'rsa-pss') return { type: 'other', algorithm: type, ...common };
+  const { hashAlgorithm: hash, mgf1HashAlgorithm: mgfHash = 'sha1', saltLength = 20 } = details;
+  const ordinary = encodeSequence(encodeSequence(encodeOid(RSA_OID), encode(TAG.null)), encodeBitString(bitString));
+  return { type, ...common, plain: loadSpki(ordinary), ...(hash && { pss: { hash, mgfHash, saltLength } }) };
+}
+
+function curveOf(name: string): { curve: string; bits: number } {
+  return CURVES[name] ?? { curve: name, bits: Number(/\d{3}/.exec(name)?.[0] ?? 0) };
+}
+
+// One such certificate in a folder must not make the others unreadable, so only using its key is an error.
+function unloadableKey(oid: string, bitString: Buffer): KeyInfo {
+  return {
+    type: 'other',
+    bits: 0,
+    algorithm: oid,
+    bitString,
+    get plain(): KeyObject {
+      const message = `the public key (algorithm ${oid}) is damaged or of an unsupported kind`;
+      throw new OcppFwError('certificate.unsupported-key', message, 'use a certificate with an RSA or P-256 key');
+    },
+  };
+}

@@ -1,0 +1,189 @@
+import { booleanOf, constructed, type Der, DerError, flagsOf, naturalOf, oidOf, primitive, TAG } from '../der.js';
+import { Extensions } from './extensions.js';
+import { type GeneralName, parseGeneralName, parseGeneralNames, parsePointName } from './general-name.js';
+import type { Name } from './name.js';
+
+export interface DistributionPoint {
+  names?: GeneralName[];
+  /** The revocation reasons that the CRL at this point covers; all, if absent. */
+  reasons?: string[];
+  /** Who signs that CRL, if not the certificate's issuer. */
+  crlIssuer?: GeneralName[];
+}
+
+export interface NameConstraints {
+  permitted: GeneralName[];
+  excluded: GeneralName[];
+}
+
+export interface PolicyRules {
+  asserted?: string[];
+  mappings: { issuerPolicy: string; subjectPolicy: string }[];
+  /** Each of these three counts the certificates that may follow before it takes effect. */
+  requireExplicit?: number;
+  inhibitMapping?: number;
+  inhibitAny?: number;
+}
+
+export interface CertificateExtensions {
+  isCa: boolean;
+  pathLength?: number;
+  /** Such as `digitalSignature`. */
+  keyUsage?: string[];
+  /** Such as `codeSigning`; the OID where we know no name. */
+  extendedKeyUsage?: string[];
+  subjectKeyId?: string;
+  authorityKeyId?: string;
+  alternativeNames: GeneralName[];
+  nameConstraints?: NameConstraints;
+  policies: PolicyRules;
+  distributionPoints: DistributionPoint[];
+  ocspUrls: string[];
+  /** The OIDs of critical extensions that we do not implement. */
+  unsupportedExtensions: string[];
+}
+
+const KEY_USAGES = [
+  'digitalSignature',
+  'nonRepudiation',
+  'keyEncipherment',
+  'dataEncipherment',
+  'keyAgreement',
+  'keyCertSign',
+  'cRLSign',
+  'encipherOnly',
+  'decipherOnly',
+];
+
+const PURPOSES: Record<string, string> = {
+  '1.3.6.1.5.5.7.3.1': 'serverAuth',
+  '1.3.6.1.5.5.7.3.2': 'clientAuth',
+  '1.3.6.1.5.5.7.3.3': 'codeSigning',
+  '1.3.6.1.5.5.7.3.4': 'emailProtection',
+  '1.3.6.1.5.5.7.3.8': 'timeStamping',
+  '1.3.6.1.5.5.7.3.9': 'OCSPSigning',
+  '2.5.29.37.0': 'anyExtendedKeyUsage',
+};
+
+/** In the order of the bits of ReasonFlags. */
+export const REASON_FLAGS = [
+  'unused',
+  'keyCompromise',
+  'cACompromise',
+  'affiliationChanged',
+  'superseded',
+  'cessationOfOperation',
+  'certificateHold',
+  'privilegeWithdrawn',
+  'aACompromise',
+];
+
+const OID = {
+  subjectKeyId: '2.5.29.14',
+  keyUsage: '2.5.29.15',
+  alternativeNames: '2.5.29.17',
+  basicConstraints: '2.5.29.19',
+  nameConstraints: '2.5.29.30',
+  distributionPoints: '2.5.29.31',
+  policies: '2.5.29.32',
+  policyMappings: '2.5.29.33',
+  authorityKeyId: '2.5.29.35',
+  policyConstraints: '2.5.29.36',
+  extendedKeyUsage: '2.5.29.37',
+  inhibitAnyPolicy: '2.5.29.54',
+  authorityAccess: '1.3.6.1.5.5.7.1.1',
+  ocspAccess: '1.3.6.1.5.5.7.48.1',
+};
+
+export function parseCertificateExtensions(list: Der | undefined, issuer: Name): CertificateExtensions {
+  const extensions = new Extensions(list);
+  return {
+    ...(extensions.read(OID.basicConstraints, parseBasicConstraints) ?? { isCa: false }),
+    keyUsage: extensions.read(OID.keyUsage, (value) => flagsOf(value.expect(TAG.bitString), KEY_USAGES)),
+    extendedKeyUsage: extensions.read(OID.extendedKeyUsage, (value) => value.items().map(parsePurpose)),
+    subjectKeyId: extensions.read(OID.subjectKeyId, (value) => value.expect(TAG.octetString).content.toString('hex')),
+    authorityKeyId: readAuthorityKeyId(extensions),
+    alternativeNames: extensions.read(OID.alternativeNames, (value) => value.items().map(parseGeneralName)) ?? [],
+    nameConstraints: extensions.read(OID.nameConstraints, parseNameConstraints),
+    policies: readPolicyRules(extensions),
+    distributionPoints:
+      extensions.read(OID.distributionPoints, (value) => value.items().map((item) => parsePoint(item, issuer))) ?? [],
+    ocspUrls: extensions.read(OID.authorityAccess, (value) => value.items().flatMap(parseOcspUrl)) ?? [],
+    unsupportedExtensions: extensions.unsupported(),
+  };
+}
+
+export function readAuthorityKeyId(extensions: Extensions): string | undefined {
+  return extensions.read(OID.authorityKeyId, (value) => value.fields().optional(primitive(0))?.content.toString('hex'));
+}
+
+function countOf(element: Der | undefined): number | undefined {
+  return element && Number(naturalOf(element));
+}
+
+function parseBasicConstraints(value: Der): { isCa: boolean; pathLength?: number } {
+  const fields = value.fields();
+  const isCa = booleanOf(fields.optional(TAG.boolean));
+  const pathLength = countOf(fields.optional(TAG.integer));
+  fields.finish();
+  return { isCa, pathLength };
+}
+
+function parsePurpose(element: Der): string {
+  const oid = oidOf(element);
+  return PURPOSES[oid] ?? oid;
+}
+
+function parseNameConstraints(value: Der): NameConstraints {
+  const fields = value.fields();
+  const subtrees = (tag: number): GeneralName[] => [...(fields.optional(constructed(tag)) ?? [])].map(parseSubtree);
+  const constraints = { permitted: subtrees(0), excluded: subtrees(1) };
+  fields.finish();
+  return constraints;
+}
+
+function parseSubtree(subtree: Der): GeneralName {
+  const fields = subtree.fields();
+  const base = parseGeneralName(fields.take());
+  if (countOf(fields.optional(primitive(0))) || fields.optional()) {
+    throw new DerError('a name constraint has a minimum or maximum, which RFC 5280 forbids');
+  }
+  return base;
+}
+
+function readPolicyRules(extensions: Extensions): PolicyRules {
+  const constraints = extensions.read(OID.policyConstraints, (value) => value.fields());
+  const rules = {
+    asserted: extensions.read(OID.policies, (value) => value.items().map((policy) => oidOf(policy.fields().take()))),
+    mappings: extensions.read(OID.policyMappings, (value) => value.items().map(parseMapping)) ?? [],
+    requireExplicit: countOf(constraints?.optional(primitive(0))),
+    inhibitMapping: countOf(constraints?.optional(primitive(1))),
+    inhibitAny: extensions.read(OID.inhibitAnyPolicy, (value) => countOf(value.expect(TAG.integer))),
+  };
+  constraints?.finish();
+  return rules;
+}
+
+function parseMapping(mapping: Der): PolicyRules['mappings'][number] {
+  const fields = mapping.fields();
+  return { issuerPolicy: oidOf(fields.take()), subjectPolicy: oidOf(fields.take()) };
+}
+
+function parsePoint(point: Der, issuer: Name): DistributionPoint {
+  const fields = point.fields();
+  const [name, reasons, signers] = [constructed(0), primitive(1), constructed(2)].map((tag) => fields.optional(tag));
+  fields.finish();
+  const crlIssuer = signers && parseGeneralNames(signers);
+  return {
+    names: name && parsePointName(name, crlIssuer?.find(({ directory }) => directory)?.directory ?? issuer),
+    reasons: reasons && flagsOf(reasons, REASON_FLAGS),
+    crlIssuer,
+  };
+}
+
+function parseOcspUrl(access: Der): string[] {
+  const fields = access.fields();
+  const method = oidOf(fields.take());
+  const { type, value } = parseGeneralName(fields.take());
+  return method === OID.ocspAccess && type === 'uri' ? [value] : [];
+}

@@ -1,0 +1,27 @@
+import { booleanOf, type Der, DerError, oidOf, TAG } from '../der.js';
+
+/** A list of extensions that remembers which were read, so that no critical one is ever passed over in silence. */
+export class Extensions {
+  private readonly unread = new Map<string, { critical: boolean; value: Der }>();
+
+  constructor(list: Der | undefined) {
+    for (const extension of list?.items() ?? []) {
+      const fields = extension.fields();
+      const oid = oidOf(fields.take());
+      if (this.unread.has(oid)) throw new DerError(`it has the extension ${oid} twice`);
+      this.unread.set(oid, { critical: booleanOf(fields.optional(TAG.boolean)), value: fields.take(TAG.octetString) });
+      fields.finish();
+    }
+  }
+
+  read<T>(oid: string, parse: (value: Der) => T): T | undefined {
+    const extension = this.unread.get(oid);
+    this.unread.delete(oid);
+    return extension && parse(extension.value.inner());
+  }
+
+  /** The OIDs of the critical extensions that nobody has read. */
+  unsupported(): string[] {
+    return [...this.unread].filter(([, { critical }]) => critical).map(([oid]) => oid);
+  }
+}
