@@ -1,0 +1,35 @@
+import { extname } from 'node:path';
+import { OcppFwError } from '../../support/errors.js';
+import { writeSmallFile } from '../../support/write-file.js';
+import type { Report } from './report.js';
+
+export type { Report, ReportCase } from './report.js';
+
+type Render = (report: Report) => Promise<string>;
+
+const html: Render = async (report) => (await import('./html/page.js')).htmlReport(report);
+
+const RENDERERS = new Map<string, Render>([
+  ['.html', html],
+  ['.htm', html],
+  ['.md', async (report) => (await import('./markdown.js')).markdownReport(report)],
+  ['.xml', async (report) => (await import('./junit.js')).junitReport(report)],
+]);
+
+/** Refuses a file whose extension names no format. Call it before the work that the report is to describe. */
+export function checkReportFiles(files: readonly string[]): void {
+  for (const file of files) rendererOf(file);
+}
+
+/** Writes each file in the format of its extension. An earlier report is replaced, so that no stale pass remains. */
+export async function writeReports(files: readonly string[], report: Report): Promise<void> {
+  checkReportFiles(files);
+  for (const file of files) await writeSmallFile(file, await rendererOf(file)(report), { overwrite: true });
+}
+
+function rendererOf(file: string): Render {
+  const render = RENDERERS.get(extname(file).toLowerCase());
+  if (render) return render;
+  const fix = 'end the name in .html, .md or .xml (JUnit)';
+  throw new OcppFwError('usage.invalid', `the name of the report ${file} does not say which format to write`, fix);
+}
