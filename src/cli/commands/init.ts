@@ -1,8 +1,35 @@
-import { OcppFwError } from '../../support/errors.js';
+import { basename, relative } from 'node:path';
+import { GITLAB_PIPELINE, initProject, type Project } from '../../release/init.js';
 import { defineCommand } from '../framework/command.js';
 
 export default defineCommand({
-  flags: [],
-  examples: [],
-  run: () => Promise.reject(new OcppFwError('internal.not-built', 'init is not built yet', 'use a later release')),
+  arguments: { '[dir]': 'the project folder (default: this one)' },
+  flags: ['org', 'ci', 'at'],
+  flagHelp: { org: 'your company, for the certificates' },
+  flagOnly: ['ci'],
+  details:
+    'Makes a development root, an RSA-3072 signer with its two certificates, and ocpp-fw.yaml.\n' +
+    'It replaces nothing. In a folder that has a config, --ci adds only the job.',
+  examples: ['ocpp-fw init --org "Acme Chargers"', 'ocpp-fw init --ci github'],
+  async run({ args: [dir = '.'], settings: { org, ci }, now }) {
+    const project = await initProject({ dir, org, ci, now });
+    const { written, config, job } = project;
+    const isNew = written.includes(config);
+    const needsInclude = ci === 'gitlab' && job !== undefined && basename(job) !== GITLAB_PIPELINE;
+    const lines = [
+      ...written.map((path) => `wrote ${path}`),
+      '',
+      ...(needsInclude ? [`Add to ${GITLAB_PIPELINE}: include: ${relative(dir, job).replaceAll('\\', '/')}`] : []),
+      ...(job ? [`The top of ${job} lists the variables and secrets to set.`] : []),
+      ...(isNew ? nextSteps(dir, project) : []),
+    ];
+    return { json: isNew ? project : { config, job, written }, text: lines.join('\n') };
+  },
 });
+
+function nextSteps(dir: string, { root }: Project): string[] {
+  return [
+    `The keys are for development: unencrypted, and trusted only by a station that is given ${root}.`,
+    `Next${dir === '.' ? '' : `, in ${dir}`}: ocpp-fw release firmware.bin`,
+  ];
+}

@@ -1,0 +1,45 @@
+import { rmSync, writeFileSync } from 'node:fs';
+import { onInterrupt } from '../../support/cleanup.js';
+import { refuseExisting, writeSmallFile } from '../../support/write-file.js';
+
+export interface PlannedFile {
+  path: string;
+  data: string | Buffer;
+  mode?: number;
+  /** What the file holds now, if it is to be replaced. Any other existing file is an error. */
+  replaces?: Buffer;
+}
+
+/** Writes files that belong together, in order. After a failure or an interrupt none of them is left. */
+export async function writeTogether(files: readonly PlannedFile[]): Promise<void> {
+  for (const { path, replaces } of files)
+    if (!replaces) refuseExisting(path, 'move it away, or work in another folder');
+  const written: PlannedFile[] = [];
+  let writing: Promise<unknown> = Promise.resolve();
+  let isInterrupted = false;
+  const settle = onInterrupt(async () => {
+    isInterrupted = true;
+    await writing.catch(() => {});
+    undo(written);
+  });
+  try {
+    for (const file of files) {
+      if (isInterrupted) return;
+      const options = { mode: file.mode, overwrite: file.replaces !== undefined };
+      writing = writeSmallFile(file.path, file.data, options).then(() => written.push(file));
+      await writing;
+    }
+  } catch (error) {
+    undo(written);
+    throw error;
+  } finally {
+    settle();
+  }
+}
+
+function undo(written: PlannedFile[]): void {
+  for (const { path, replaces } of written.splice(0).reverse()) {
+    if (replaces) writeFileSync(path, replaces);
+    else rmSync(path, { force: true });
+  }
+}
