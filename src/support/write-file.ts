@@ -14,6 +14,8 @@ export interface WriteOptions {
   mode?: number;
   /** Flush to the disk before the rename, so that the file survives a power cut too. */
   durable?: boolean;
+  /** For a name that depends on the content: asked once it is written, and in the same folder as `path`. */
+  finalPath?: () => string;
 }
 
 /** Writes under a temporary name and renames: readers see the whole file or none. Creates missing folders. */
@@ -22,7 +24,7 @@ export async function writeAtomically<T>(
   write: (file: FileHandle) => Promise<T>,
   options: WriteOptions = {},
 ): Promise<T> {
-  if (!options.overwrite) refuseExisting(path);
+  if (!options.overwrite && !options.finalPath) refuseExisting(path);
   const temporary = join(dirname(path), `.ocpp-fw-${randomBytes(6).toString('hex')}.part`);
   const settle = onInterrupt(() => rmSync(temporary, { force: true }));
   try {
@@ -35,7 +37,7 @@ export async function writeAtomically<T>(
     } finally {
       await file.close();
     }
-    await (options.overwrite ? rename(temporary, path) : renameWithoutReplacing(temporary, path));
+    await (options.overwrite ? rename : renameWithoutReplacing)(temporary, options.finalPath?.() ?? path);
     return result;
   } catch (error) {
     throw writeError(error, path);

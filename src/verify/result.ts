@@ -1,6 +1,6 @@
 import type { Certificate } from '../pki/certificate.js';
 import { type Check, exitCodeOfChecks } from '../support/check.js';
-import { areaOf } from '../support/codes.js';
+import { areaOf, exitCodeOf } from '../support/codes.js';
 import type { ImageDigest } from '../support/image-file.js';
 import { listWords } from '../support/text.js';
 import { formatTime } from '../support/time.js';
@@ -46,10 +46,12 @@ export interface Verification {
   /** The bytes that were judged; absent if none could be had. */
   image?: ImageDigest;
   results: TargetResult[];
+  /** The verdicts of `otherTargets`. */
+  others?: TargetResult[];
 }
 
-export function exitCodeOfVerification({ results }: Verification): number {
-  return exitCodeOfChecks(results.flatMap(({ checks }) => checks));
+export function exitCodeOfVerification({ ok, results }: Verification): number {
+  return exitCodeOfChecks(results.flatMap(({ checks }) => checks)) || (ok ? 0 : exitCodeOf('signature.absent'));
 }
 
 export function describeChain(path: readonly Certificate[], anchored: boolean): ChainEntry[] {

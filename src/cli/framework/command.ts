@@ -24,6 +24,8 @@ export interface Context<Name extends FlagName> {
   json: boolean;
   /** Prints a warning and adds it to the JSON document. Under `--strict` it throws instead. */
   warn: Warn;
+  /** Like `warn`, for what lies outside the run's verdict: it never fails the run. */
+  advise: Warn;
   progress: Progress;
   /** Prints a line of progress on stderr. */
   note(line: string): void;

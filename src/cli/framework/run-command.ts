@@ -18,6 +18,7 @@ export async function runCommand({ command, args, typed }: Invocation, terminal:
     progress: (label, done, total) => terminal.display.update(label, done, total),
     note: (line) => terminal.note(line),
     announce: (outcome) => terminal.result(outcome),
+    advise: (warning) => terminal.warning(applyStrictness(warning, { allow: settings.allow })),
     warn(warning) {
       const judged = applyStrictness(warning, settings);
       if (isFailure(judged)) throw checkToError(judged);

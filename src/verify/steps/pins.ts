@@ -1,0 +1,72 @@
+import type { Certificate } from '../../pki/certificate.js';
+import { type CertificateHashData, certificateHashData, sameHashData } from '../../pki/hash-data.js';
+import { sameKey } from '../../pki/public-key.js';
+import { type Check, fail, pass, warn } from '../../support/check.js';
+import type { ImageDigest } from '../../support/image-file.js';
+
+/** A certificate stands for its key, so that a key's ordinary and PSS certificates both match. */
+export type SignerPin = { certificate: Certificate } | { fingerprint: string } | { commonName: string };
+
+/** What the user expects beyond a valid signature. A station knows nothing of these. */
+export interface Pins {
+  /** Lower-case hex. */
+  sha256?: string;
+  /** The signer must match one of them. */
+  signers?: readonly SignerPin[];
+  organization?: string;
+}
+
+const ASK_VENDOR = 'ask the manufacturer why; correct the pin only if the change is expected';
+
+export function checkSignerPins(signer: Certificate, root: Certificate | undefined, pins: Pins): Check[] {
+  const { signers = [], organization } = pins;
+  const checks: Check[] = [];
+  if (signers.length > 0 && !signers.some((pin) => matches(signer, pin))) {
+    const message = `the signer "${signer.label}" (SHA-256 ${signer.fingerprint}) is not the one that --signer names`;
+    checks.push(fail('certificate.other-signer', message, ASK_VENDOR));
+  }
+  if (organization !== undefined) checks.push(...checkOrganization(signer, root, organization));
+  return checks;
+}
+
+function matches(signer: Certificate, pin: SignerPin): boolean {
+  if ('certificate' in pin) return sameKey(pin.certificate.key, signer.key);
+  return 'fingerprint' in pin ? pin.fingerprint === signer.fingerprint : pin.commonName === signer.subject.commonName;
+}
+
+function checkOrganization(signer: Certificate, root: Certificate | undefined, wanted: string): Check[] {
+  const belongs = ({ subject }: Certificate): boolean => subject.organization?.normalize() === wanted.normalize();
+  if (!belongs(signer)) {
+    const message = `"${signer.label}" belongs to "${signer.subject.organization ?? ''}", not to "${wanted}"`;
+    return [fail('certificate.other-organization', message, ASK_VENDOR)];
+  }
+  if (!root || belongs(root)) return [];
+  const message = `the signer claims "${wanted}", but its root "${root.label}" belongs to someone else`;
+  return [
+    warn(
+      'certificate.foreign-root',
+      message,
+      "any CA can write any name: give only this manufacturer's root with --root",
+    ),
+  ];
+}
+
+export function checkImagePin({ sha256 }: ImageDigest, pins: Pins): Check[] {
+  if (pins.sha256 === undefined || pins.sha256 === sha256) return [];
+  const message = `the image has the SHA-256 ${sha256}, not the expected ${pins.sha256}`;
+  return [fail('signature.other-image', message, 'check that this is the release that you meant')];
+}
+
+/** Whether a station that listed these certificates holds the root. */
+export function checkInstalled(
+  root: Certificate,
+  issuers: readonly Certificate[],
+  installed: readonly CertificateHashData[],
+): Check {
+  const candidates = root.selfSigned ? [root] : issuers;
+  const isRoot = (entry: CertificateHashData): boolean =>
+    candidates.some((issuer) => sameHashData(entry, certificateHashData(root, issuer, entry.hashAlgorithm)));
+  if (installed.some(isRoot)) return pass('certificate.root-installed', `the station holds the root "${root.label}"`);
+  const fix = 'install it first (ocpp-fw cert install), or add a signature under a root that the station has';
+  return fail('certificate.root-not-installed', `the station does not hold the root "${root.label}"`, fix, 'L01.FR.12');
+}
