@@ -1,4 +1,5 @@
 import { type Check, fail, warn } from '../../support/check.js';
+import { urlHoldsSecret } from '../../support/secrets.js';
 import type { Target } from '../targets/target.js';
 import { bySeverity } from './findings.js';
 
@@ -19,6 +20,10 @@ export function checkLocation(location: string, target: Target): Check[] {
   }
   if (/[^ -~]|["<>^`|]/.test(location)) {
     checks.push(warn('request.location', 'the location holds a character that URLs do not allow', ENCODE));
+  }
+  if (urlHoldsSecret(location)) {
+    const fix = 'make sure that they can only read, and keep the request as you would a password';
+    checks.push(warn('request.holds-credentials', 'the location holds credentials', fix));
   }
   if (rest.includes('#')) {
     checks.push(

@@ -1,0 +1,56 @@
+import { type RequestFields, requestFields, type UpdateRequest } from '../ocpp/update-request.js';
+import { DEFAULT_VERSION, type OcppVersion } from '../ocpp/versions.js';
+import type { Certificate } from '../pki/certificate.js';
+import type { Crl } from '../pki/crl.js';
+import { checkToError, decisiveFailure, type Warn } from '../support/check.js';
+import { urlHoldsSecret } from '../support/secrets.js';
+import { PRIVATE_MODE, writeSmallFile } from '../support/write-file.js';
+import { admitRequest, judgeSignature } from '../verify/l01.js';
+import { chooseOffer, type OfferOptions, type SignedImage } from '../verify/offer.js';
+import { warnOfOtherTargets } from '../verify/other-targets.js';
+import type { Target } from '../verify/targets/target.js';
+
+export interface PayloadOptions {
+  location: string;
+  now: Date;
+  version?: OcppVersion;
+  fields?: Partial<RequestFields>;
+  /** Take only a pair that chains to one of these. */
+  roots?: Certificate[];
+  intermediates?: Certificate[];
+  /** With `roots`: pass over a pair whose certificate is revoked. */
+  crls?: Crl[];
+  warn?: Warn;
+  /** Is told which of `targets` would refuse the request. */
+  others?: { targets: readonly Target[]; warn: Warn };
+}
+
+/** The request for one target, made from the first pair that it accepts. Throws, with the fix, if none suits it. */
+export async function requestFor(signed: SignedImage, target: Target, options: PayloadOptions): Promise<UpdateRequest> {
+  const { location, now, version = DEFAULT_VERSION, roots = [], intermediates = [], crls = [], others } = options;
+  const trust: OfferOptions['trust'] = roots.length > 0 ? { roots, intermediates, crls } : 'none';
+  const offer = await chooseOffer(signed, target, {
+    location,
+    now,
+    version,
+    trust,
+    fields: requestFields(options.fields ?? {}, now),
+  });
+  const failure = decisiveFailure(offer.checks);
+  if (failure) throw checkToError(failure);
+  for (const check of offer.checks) if (check.result === 'warn') options.warn?.(check);
+  if (others) {
+    const judged = others.targets.map(async (other) => {
+      const admission = await admitRequest(offer, other, { trust, now });
+      return { target: other.name, checks: [...admission.checks, ...judgeSignature(admission, signed.image)] };
+    });
+    for (const warning of warnOfOtherTargets([], await Promise.all(judged))) others.warn(warning);
+  }
+  return offer.payload;
+}
+
+/** Writes a request, for its owner's eyes only if its location holds credentials. */
+export function writeRequest(path: string, document: unknown, location: string, overwrite: boolean): Promise<void> {
+  const mode = urlHoldsSecret(location) ? PRIVATE_MODE : undefined;
+  return writeSmallFile(path, `${JSON.stringify(document, null, 2)}\n`, { overwrite, mode });
+}
