@@ -34,6 +34,8 @@ export interface CertificateExtensions {
   extendedKeyUsage?: string[];
   subjectKeyId?: string;
   authorityKeyId?: string;
+  /** The serial of the issuer's certificate, where this one insists on it. */
+  authoritySerial?: Buffer;
   alternativeNames: GeneralName[];
   nameConstraints?: NameConstraints;
   policies: PolicyRules;
@@ -102,7 +104,7 @@ export function parseCertificateExtensions(list: Der | undefined, issuer: Name):
     keyUsage: extensions.read(OID.keyUsage, (value) => flagsOf(value.expect(TAG.bitString), KEY_USAGES)),
     extendedKeyUsage: extensions.read(OID.extendedKeyUsage, (value) => value.items().map(parsePurpose)),
     subjectKeyId: extensions.read(OID.subjectKeyId, (value) => value.expect(TAG.octetString).content.toString('hex')),
-    authorityKeyId: readAuthorityKeyId(extensions),
+    ...readAuthority(extensions),
     alternativeNames: extensions.read(OID.alternativeNames, (value) => value.items().map(parseGeneralName)) ?? [],
     nameConstraints: extensions.read(OID.nameConstraints, parseNameConstraints),
     policies: readPolicyRules(extensions),
@@ -113,8 +115,10 @@ export function parseCertificateExtensions(list: Der | undefined, issuer: Name):
   };
 }
 
-export function readAuthorityKeyId(extensions: Extensions): string | undefined {
-  return extensions.read(OID.authorityKeyId, (value) => value.fields().optional(primitive(0))?.content.toString('hex'));
+export function readAuthority(extensions: Extensions): { authorityKeyId?: string; authoritySerial?: Buffer } {
+  const fields = extensions.read(OID.authorityKeyId, (value) => value.fields());
+  const [keyId, , serial] = [primitive(0), constructed(1), primitive(2)].map((tag) => fields?.optional(tag));
+  return { authorityKeyId: keyId?.content.toString('hex'), authoritySerial: serial?.content };
 }
 
 function countOf(element: Der | undefined): number | undefined {

@@ -1,0 +1,68 @@
+import { type Check, fail } from '../../support/check.js';
+import { listWords, plural } from '../../support/text.js';
+import { type Certificate, isSelfIssued } from '../certificate.js';
+import { describeAlgorithm, isWeakAlgorithm } from '../x509/algorithms.js';
+
+const USE_A_CA = 'have the certificate issued by a CA that may sign certificates';
+
+/** Whether each certificate was entitled to issue the one below it, and did so soundly. The root is no exception. */
+export function checkIssuers(path: readonly Certificate[]): Check[] {
+  return path.slice(1).flatMap((issuer, index) => {
+    const issued = path[index] as Certificate;
+    return [
+      checkAlgorithm(issued),
+      checkAuthority(issued, issuer, issuer === path.at(-1)),
+      checkPathLength(issuer, path.slice(1, index + 1)),
+      checkIdentifiers(issued, issuer),
+    ].flatMap((check) => check ?? []);
+  });
+}
+
+export function checkExtensions(path: readonly Certificate[]): Check[] {
+  return path
+    .filter(({ unsupportedExtensions }) => unsupportedExtensions.length > 0)
+    .map(({ label, unsupportedExtensions }) => {
+      const message = `"${label}" has a critical extension that we do not implement: ${listWords(unsupportedExtensions)}`;
+      return fail(
+        'certificate.unsupported-extension',
+        message,
+        'have it issued without that extension, or not critical',
+      );
+    });
+}
+
+function checkAlgorithm({ label, signed }: Certificate): Check | undefined {
+  if (!isWeakAlgorithm(signed.algorithm)) return undefined;
+  const message = `"${label}" is signed with ${describeAlgorithm(signed.algorithm)}, which can be forged`;
+  return fail('certificate.weak-signature', message, 'have it issued again with SHA-256');
+}
+
+function checkAuthority(issued: Certificate, issuer: Certificate, isRoot: boolean): Check | undefined {
+  // Version 1 has no extensions, so such a root cannot say that it is a CA.
+  const isOldRoot = isRoot && issuer.version === 1 && issuer.selfSigned;
+  if (!issuer.isCa && !isOldRoot) {
+    const message = `"${issuer.label}" issued "${issued.label}" but is not a CA: it lacks basicConstraints CA:TRUE`;
+    return fail('certificate.issuer-not-ca', message, USE_A_CA);
+  }
+  if (!issuer.keyUsage || issuer.keyUsage.includes('keyCertSign')) return undefined;
+  const message = `"${issuer.label}" issued "${issued.label}" but its key usage lacks keyCertSign`;
+  return fail('certificate.issuer-key-usage', message, USE_A_CA);
+}
+
+function checkPathLength({ label, pathLength }: Certificate, casBelow: readonly Certificate[]): Check | undefined {
+  const count = casBelow.filter((certificate) => !isSelfIssued(certificate)).length;
+  if (pathLength === undefined || count <= pathLength) return undefined;
+  const message = `"${label}" allows ${plural(pathLength, 'CA')} below it, and this chain has ${count}`;
+  return fail('certificate.path-length', message, 'have the certificate issued closer to that CA');
+}
+
+// OpenSSL finds no issuer in these two cases, although the signature holds. A renewed root is the usual cause.
+function checkIdentifiers(issued: Certificate, issuer: Certificate): Check | undefined {
+  const { authorityKeyId, authoritySerial } = issued;
+  const otherId = authorityKeyId && issuer.subjectKeyId && authorityKeyId !== issuer.subjectKeyId;
+  if (!otherId && (!authoritySerial || authoritySerial.equals(issuer.serialBytes))) return undefined;
+  const field = otherId ? 'key identifier' : 'serial number';
+  const message = `"${issued.label}" names its issuer by another ${field} than that of this "${issuer.label}"`;
+  const fix = 'give the CA certificate under which it was issued, or have it issued again under this one';
+  return fail('certificate.issuer-mismatch', message, fix);
+}
