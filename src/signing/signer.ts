@@ -12,3 +12,10 @@ export interface Signer {
   sign(sha256: Buffer, scheme: Scheme): Promise<Buffer>;
   close?(): Promise<void>;
 }
+
+export interface SignerOptions {
+  /** Gives a key's passphrase or a token's PIN. It is called only if one is needed, and at most once. */
+  passphrase?: () => Promise<string | undefined>;
+  /** How long a token, service or command may take to answer; 30 s by default. */
+  timeoutMs?: number;
+}

@@ -1,8 +1,24 @@
-import { OcppFwError } from '../../support/errors.js';
+import { basename } from 'node:path';
+import { imageToSign } from '../../release/signing/image.js';
+import { refuseReplacingInput } from '../../release/signing/output.js';
+import { digestSlice } from '../../support/image-file.js';
+import { writeSmallFile } from '../../support/write-file.js';
 import { defineCommand } from '../framework/command.js';
 
 export default defineCommand({
-  flags: [],
-  examples: [],
-  run: () => Promise.reject(new OcppFwError('internal.not-built', 'digest is not built yet', 'use a later release')),
+  arguments: { '<image>': 'the firmware image' },
+  flags: ['output', 'force'],
+  flagHelp: { output: 'also write the digest as 32 bytes, the form that openssl pkeyutl signs' },
+  details: `On the machine with the key, then hand firmware.sig to ocpp-fw pack:
+  openssl pkeyutl -sign -inkey signer.key -in firmware.digest -out firmware.sig \\
+    -pkeyopt digest:sha256 -pkeyopt rsa_padding_mode:pss -pkeyopt rsa_pss_saltlen:32`,
+  examples: ['ocpp-fw digest firmware.bin', 'ocpp-fw digest firmware.bin -o firmware.digest'],
+  async run({ args: [path = ''], settings: { output, force }, progress }) {
+    const digest = await digestSlice(await imageToSign(path), progress);
+    if (output && output !== '-') {
+      refuseReplacingInput(output, [path]);
+      await writeSmallFile(output, Buffer.from(digest.sha256, 'hex'), { overwrite: force });
+    }
+    return { json: { sha256: digest.sha256, image: { file: basename(path), ...digest } }, text: digest.sha256 };
+  },
 });

@@ -1,8 +1,35 @@
-import { OcppFwError } from '../../support/errors.js';
+import { missingFlag } from '../../support/errors.js';
 import { defineCommand } from '../framework/command.js';
+import {
+  addToOptionsOf,
+  BUNDLE_FLAG_HELP,
+  BUNDLE_FLAGS,
+  bundleOutcome,
+  commonOptionsOf,
+  imageOf,
+  labelsOf,
+} from '../shared/bundling.js';
+import { askOnce } from '../shared/signer.js';
 
 export default defineCommand({
-  flags: [],
-  examples: [],
-  run: () => Promise.reject(new OcppFwError('internal.not-built', 'pack is not built yet', 'use a later release')),
+  arguments: { '[image]': 'the firmware image that was signed' },
+  flags: ['signature', ...BUNDLE_FLAGS],
+  flagHelp: { ...BUNDLE_FLAG_HELP, 'passphrase-file': 'holds the passphrase of a --cert in PKCS#12' },
+  details: 'The signature must verify under every certificate. It may be binary, base64 or hex, and raw ECDSA too.',
+  examples: [
+    'ocpp-fw pack firmware.bin --signature firmware.sig --cert signer.pem --name wallbox --fw-version 1.4.0',
+    'ocpp-fw pack --add-to wallbox-1.4.0.ocppfw.zip --root old-root.pem --signature new.sig --cert new.pem',
+  ],
+  async run(context) {
+    const { signature, 'add-to': bundle, 'passphrase-file': passphraseFile } = context.settings;
+    if (!signature) throw missingFlag('signature', 'the file with the signature');
+    const passphrase = askOnce(passphraseFile, 'Passphrase for the certificate');
+    const options = { ...commonOptionsOf(context), signature, passphrase };
+    if (bundle) {
+      const { addSignature } = await import('../../release/add-signature.js');
+      return bundleOutcome(await addSignature({ ...options, ...addToOptionsOf(context, bundle) }));
+    }
+    const { packImage } = await import('../../release/pack.js');
+    return bundleOutcome(await packImage({ ...options, image: imageOf(context), ...(await labelsOf(context)) }));
+  },
 });

@@ -1,8 +1,76 @@
-import { OcppFwError } from '../../support/errors.js';
-import { defineCommand } from '../framework/command.js';
+import type { KeyOptions } from '../../release/signing/sources.js';
+import { SCHEME_NAMES } from '../../signing/sign-digest.js';
+import { missingFlag } from '../../support/errors.js';
+import { type Context, defineCommand, type Outcome } from '../framework/command.js';
+import {
+  addToOptionsOf,
+  BUNDLE_FLAG_HELP,
+  BUNDLE_FLAGS,
+  bundleOutcome,
+  commonOptionsOf,
+  imageOf,
+  LABEL_FLAGS,
+  labelsOf,
+  refuseFlags,
+} from '../shared/bundling.js';
+import { withSigner } from '../shared/signer.js';
+
+const FLAGS = ['key', 'scheme', 'detached', ...BUNDLE_FLAGS] as const;
+
+type SignContext = Context<(typeof FLAGS)[number]>;
+type Job = (options: KeyOptions) => Promise<Outcome>;
 
 export default defineCommand({
-  flags: [],
-  examples: [],
-  run: () => Promise.reject(new OcppFwError('internal.not-built', 'sign is not built yet', 'use a later release')),
+  arguments: { '[image]': 'the firmware image, exactly as stations will download it' },
+  flags: FLAGS,
+  flagHelp: BUNDLE_FLAG_HELP,
+  details: 'Each --cert makes one pair with the signature. Give an RSA key both its ordinary and its PSS certificate.',
+  examples: [
+    'ocpp-fw sign firmware.bin --key keys/signer.key --cert keys/signer.pem --cert keys/signer.pss.pem',
+    'ocpp-fw sign firmware.bin --key vault:transit/firmware --cert signer.pem --name wallbox --fw-version 1.4.0',
+    'ocpp-fw sign firmware.bin --key env:SIGNING_KEY --cert signer.pem --detached',
+    'ocpp-fw sign --add-to wallbox-1.4.0.ocppfw.zip --root old-root.pem --key new.key --cert new.pem',
+  ],
+  async run(context) {
+    const { key, scheme, 'passphrase-file': passphraseFile } = context.settings;
+    // The command line is checked before a PIN is spent.
+    const job = await chooseJob(context);
+    if (!key) throw missingFlag('key', 'the key to sign with');
+    return withSigner(key, passphraseFile, (signer, passphrase) =>
+      job({ ...commonOptionsOf(context), signer, scheme, passphrase }),
+    );
+  },
 });
+
+async function chooseJob(context: SignContext): Promise<Job> {
+  const { 'add-to': bundle, detached } = context.settings;
+  if (bundle) return addToJob(context, bundle);
+  return detached ? detachedJob(context) : bundleJob(context);
+}
+
+async function bundleJob(context: SignContext): Promise<Job> {
+  const release = { image: imageOf(context), ...(await labelsOf(context)) };
+  const { signImage } = await import('../../release/sign.js');
+  return async (options) => bundleOutcome(await signImage({ ...options, ...release }));
+}
+
+async function addToJob(context: SignContext, bundle: string): Promise<Job> {
+  refuseFlags(context, ['detached'], 'with --add-to');
+  const addition = addToOptionsOf(context, bundle);
+  const { addSignature } = await import('../../release/add-signature.js');
+  return async (options) => bundleOutcome(await addSignature({ ...options, ...addition }));
+}
+
+async function detachedJob(context: SignContext): Promise<Job> {
+  const file = imageOf(context);
+  refuseFlags(context, LABEL_FLAGS, 'with --detached, which writes no bundle');
+  const { signDetached } = await import('../../release/sign-detached.js');
+  return async (options) => {
+    const { path, image, scheme, signature } = await signDetached({ ...options, image: file });
+    const base64 = signature.toString('base64');
+    return {
+      json: { file: path, image, scheme, signature: base64 },
+      text: path ? `✓ wrote ${path}: ${SCHEME_NAMES[scheme]} over ${image.file}, sha256 ${image.sha256}` : base64,
+    };
+  };
+}

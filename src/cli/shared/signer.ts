@@ -1,0 +1,42 @@
+import { parseKeySpec } from '../../signing/key-spec.js';
+import { openSigner } from '../../signing/open-signer.js';
+import type { Signer } from '../../signing/signer.js';
+import { OcppFwError } from '../../support/errors.js';
+import { parseDuration } from '../../support/time.js';
+
+type Passphrase = () => Promise<string | undefined>;
+
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+/** Opens a key for the length of `use`, which also gets the passphrase, for a certificate in the same PKCS#12 file. */
+export async function withSigner<T>(
+  spec: string,
+  passphraseFile: string | undefined,
+  use: (signer: Signer, passphrase: Passphrase) => Promise<T>,
+): Promise<T> {
+  const question = parseKeySpec(spec).kind === 'pkcs11' ? 'PIN of the token' : `Passphrase for ${spec}`;
+  const passphrase = askOnce(passphraseFile, question);
+  const signer = await openSigner(spec, { passphrase, timeoutMs: signerTimeout() });
+  try {
+    return await use(signer, passphrase);
+  } finally {
+    await signer.close?.();
+  }
+}
+
+export function askOnce(file: string | undefined, question: string): Passphrase {
+  let answer: Promise<string | undefined> | undefined;
+  return () => {
+    const source = { file, variable: 'OCPP_FW_KEY_PASSPHRASE', question };
+    answer ??= import('./prompt.js').then(({ readSecret }) => readSecret(source));
+    return answer;
+  };
+}
+
+function signerTimeout(): number | undefined {
+  const text = process.env.OCPP_FW_SIGNER_TIMEOUT?.trim();
+  if (!text) return undefined;
+  const milliseconds = parseDuration(text);
+  if (milliseconds) return Math.min(milliseconds, LONGEST_TIMER_MS);
+  throw new OcppFwError('usage.invalid', `OCPP_FW_SIGNER_TIMEOUT cannot be "${text}"`, 'give a duration such as 5m');
+}
