@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { OcppFwError } from '../support/errors.js';
 import { constructed, type Der, DerError, naturalOf, primitive, readDer, TAG, TIME_TAGS, timeOf } from './der.js';
 import { toPem } from './pem.js';
-import { type KeyInfo, parsePublicKey } from './public-key.js';
+import { type KeyInfo, parsePublicKey, splitSpki } from './public-key.js';
 import { type CertificateExtensions, parseCertificateExtensions } from './x509/certificate-extensions.js';
 import { labelOf, type Name, parseName, sameName } from './x509/name.js';
 import { algorithmInBody, isSignedBy, type Signed, takeSigned } from './x509/signed.js';
@@ -24,7 +24,7 @@ export interface Certificate extends CertificateExtensions {
   notBefore: Date;
   notAfter: Date;
   spki: Buffer;
-  key: KeyInfo;
+  readonly key: KeyInfo;
   signed: Signed;
   /** By name and by signature. */
   selfSigned: boolean;
@@ -69,16 +69,21 @@ function readCertificate(der: Buffer): Certificate {
   const signed = takeSigned(outer, algorithmInBody);
   outer.finish();
   const body = readBody(signed.body);
-  const key = parsePublicKey(body.spki);
+  splitSpki(body.spki);
+  let key = isSelfIssued(body) ? parsePublicKey(body.spki) : undefined;
   return {
     ...body,
     der,
     pem: toPem('CERTIFICATE', der),
     tbs: signed.body.raw,
     serial: formatSerial(body.serialBytes),
-    key,
+    // Loading a key takes ten times as long as the rest, and most certificates of a pool are never used.
+    get key(): KeyInfo {
+      key ??= parsePublicKey(body.spki);
+      return key;
+    },
     signed,
-    selfSigned: isSelfIssued(body) && isSignedBy(signed, key),
+    selfSigned: key !== undefined && isSignedBy(signed, key),
     fingerprint: createHash('sha256').update(der).digest('hex'),
     label: labelOf(body.subject),
   };

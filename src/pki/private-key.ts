@@ -1,17 +1,19 @@
 import { createPrivateKey, type KeyObject } from 'node:crypto';
+import { areaOf } from '../support/codes.js';
 import { OcppFwError, systemCodeOf } from '../support/errors.js';
+import { refuseEndlessDerivation } from './files/derivation-cost.js';
 import { openContainers } from './files/objects.js';
 import { type Passphrase, requirePassphrase, wrongPassphraseError } from './files/passphrase.js';
-import { describeObjects, type PkiObject, unwrap } from './files/unwrap.js';
+import { describeObjects, type PkiObject, unwrapIntact } from './files/unwrap.js';
 import { toPem } from './pem.js';
 
-const FORMATS = 'give a private key as PEM, DER or PKCS#12';
-
 /** Reads PKCS#1, PKCS#8, SEC1 or PKCS#12, encrypted or not, as PEM, DER, base64 or hex. Throws `key.*`. */
-export async function decodePrivateKey(bytes: Buffer, source: string, passphrase?: Passphrase): Promise<KeyObject> {
-  const { objects, damage } = unwrap(bytes);
-  if (damage) throw malformedError(`${source} is damaged: ${damage}`);
-  const opened = await openContainers(objects, source, passphrase ?? (async () => undefined)).catch(asKeyError);
+export function decodePrivateKey(bytes: Buffer, source: string, passphrase?: Passphrase): Promise<KeyObject> {
+  return readKey(bytes, source, passphrase ?? (async () => undefined)).catch(asKeyError);
+}
+
+async function readKey(bytes: Buffer, source: string, passphrase: Passphrase): Promise<KeyObject> {
+  const opened = await openContainers(unwrapIntact(bytes, source), source, passphrase);
   const [key, ...others] = opened.filter(isPrivateKey);
   if (!key) throw noKeyError(bytes, opened, source);
   if (others.some(({ der }) => !der.equals(key.der))) {
@@ -22,7 +24,8 @@ export async function decodePrivateKey(bytes: Buffer, source: string, passphrase
   try {
     return createPrivateKey({ key: key.der, format: 'der', type: key.kind as 'pkcs1' | 'pkcs8' | 'sec1' });
   } catch {
-    throw malformedError(`the private key in ${source} is damaged, or of an unsupported algorithm`);
+    const message = `the private key in ${source} is damaged, or of an unsupported algorithm`;
+    throw new OcppFwError('key.malformed', message, 'copy the whole file again');
   }
 }
 
@@ -31,6 +34,7 @@ export function isPrivateKey({ kind }: PkiObject): boolean {
 }
 
 function decrypt({ der, label, encryption }: PkiObject, source: string, passphrase: string): KeyObject {
+  refuseEndlessDerivation(der, source);
   const key = encryption && label ? toPem(label, der, encryption) : toPem('ENCRYPTED PRIVATE KEY', der);
   try {
     return createPrivateKey({ key, passphrase });
@@ -51,13 +55,10 @@ function noKeyError(bytes: Buffer, objects: readonly PkiObject[], source: string
     objects.length > 0
       ? `${source} holds ${describeObjects(objects)}, not a private key`
       : `${source} is not a private key`;
-  return new OcppFwError('key.wrong-kind', message, FORMATS);
-}
-
-function malformedError(message: string): OcppFwError {
-  return new OcppFwError('key.malformed', message, `copy the whole file again, or ${FORMATS}`);
+  return new OcppFwError('key.wrong-kind', message, 'give a private key as PEM, DER or PKCS#12');
 }
 
 function asKeyError(error: unknown): never {
-  throw error instanceof OcppFwError && error.code === 'input.malformed' ? malformedError(error.message) : error;
+  const isInputError = error instanceof OcppFwError && areaOf(error.code) === 'input';
+  throw isInputError ? new OcppFwError('key.malformed', error.message, error.fix) : error;
 }

@@ -29,14 +29,19 @@ const CURVES: Record<string, { curve: string; bits: number }> = {
 };
 
 export function parsePublicKey(spki: Buffer): KeyInfo {
-  const fields = readDer(spki).fields();
-  const oid = oidOf(fields.take().fields().take());
-  const bitString = fields.take(TAG.bitString).content.subarray(1);
+  const { oid, bitString } = splitSpki(spki);
   try {
     return describeLoaded(loadSpki(spki), bitString);
   } catch {
     return unloadableKey(oid, bitString);
   }
+}
+
+/** Throws `DerError` if the bytes are not shaped like a SubjectPublicKeyInfo. */
+export function splitSpki(spki: Buffer): { oid: string; bitString: Buffer } {
+  const fields = readDer(spki).fields();
+  const oid = oidOf(fields.take().fields().take());
+  return { oid, bitString: fields.take(TAG.bitString).content.subarray(1) };
 }
 
 /** Takes a public or a private key. */

@@ -1,6 +1,6 @@
 import { OcppFwError } from '../support/errors.js';
 import { readSmallFile } from '../support/read-file.js';
-import { listWords } from '../support/text.js';
+import { decodeText, listWords } from '../support/text.js';
 import { type Certificate, distinctCertificates, parseCertificate } from './certificate.js';
 import { readPool } from './files/folders.js';
 import { decodeObjects } from './files/objects.js';
@@ -28,8 +28,16 @@ export async function readCertificates(path: string, passphrase?: Passphrase): P
 
 /** The certificates in these files and folders. */
 export async function readCertificatePool(paths: readonly string[]): Promise<Certificate[]> {
-  const reader = { noun: 'certificate', claimed: /\.(crt|cer)$/i, read: readCertificates };
+  const reader = { noun: 'certificate', claimed: /\.(crt|cer)$/i, read: readPoolFile };
   return distinctCertificates(await readPool(paths, reader));
+}
+
+// A request holds PEM too. Lying among the roots, it would vouch for its own signer.
+async function readPoolFile(path: string): Promise<Certificate[]> {
+  const bytes = await readSmallFile(path, 'the certificate');
+  if (!/"signingCertificate\\*"\s*:/.test(decodeText(bytes))) return decodeCertificates(bytes, path);
+  const message = `${path} holds an update request, not a CA's certificate`;
+  throw new OcppFwError('input.wrong-kind', message, 'get the certificate from the manufacturer');
 }
 
 /** The end of a chain that is given in any order. Of several certificates for one key, it is the first. */

@@ -35,7 +35,7 @@ export async function checkRevocation(path: readonly Certificate[], options: Rev
       if (index > 0 && index === path.length - 1) return fromFiles && isListed(fromFiles) ? [fromFiles] : [];
       const online =
         issuer && fromFiles?.state !== 'revoked' ? await askIfOnline(certificate, issuer, path, options) : [];
-      return [decisiveStatus([...(fromFiles ? [fromFiles] : []), ...online]) ?? noSource(certificate, crls)];
+      return [decisiveStatus([...online, ...(fromFiles ? [fromFiles] : [])]) ?? noSource(certificate, options)];
     }),
   );
   return summarise(statuses.flat(), required);
@@ -56,10 +56,14 @@ function isListed({ state }: Status): boolean {
   return state === 'revoked' || state === 'disputed';
 }
 
-function noSource({ label, issuer }: Certificate, crls: readonly Crl[]): Status {
-  const fix = `give the CRL of "${labelOf(issuer)}" with --crl, or add --online`;
-  if (crls.length === 0) return unknown('revocation.no-crl', `no CRL given for "${label}"`, fix);
-  return unknown('revocation.foreign', `no CRL given is from "${labelOf(issuer)}", the issuer of "${label}"`, fix);
+function noSource({ label, issuer }: Certificate, { crls, fetch }: RevocationOptions): Status {
+  const fix = `give the CRL of "${labelOf(issuer)}" with --crl${fetch ? '' : ', or add --online'}`;
+  if (crls.length > 0) {
+    return unknown('revocation.foreign', `no CRL given is from "${labelOf(issuer)}", the issuer of "${label}"`, fix);
+  }
+  return fetch
+    ? unknown('revocation.no-address', `"${label}" names no HTTP address for a CRL or for OCSP`, fix)
+    : unknown('revocation.no-crl', `no CRL given for "${label}"`, fix);
 }
 
 function summarise(statuses: readonly Status[], required = false): Check[] {

@@ -3,12 +3,13 @@ import forge from 'node-forge';
 import { messageOf, OcppFwError } from '../../support/errors.js';
 import { constructed, encodeBitString, encodeSequence, readDer, TAG } from '../der.js';
 import { algorithmInBody } from '../x509/signed.js';
+import { refuseEndlessDerivation } from './derivation-cost.js';
 import { kindOf } from './kinds.js';
 import { type Passphrase, requirePassphrase, wrongPassphraseError } from './passphrase.js';
 import type { PkiObject } from './unwrap.js';
 
 const { asn1, pkcs12, pki } = forge;
-const WRONG_PASSPHRASE = /invalid password|wrong password|failed to decrypt/i;
+const WRONG_PASSPHRASE = /MAC could not be verified/;
 
 /** The certificates and CRLs of a SignedData. */
 export function openPkcs7(bytes: Buffer, source: string): PkiObject[] {
@@ -33,10 +34,16 @@ export async function openPkcs12(bytes: Buffer, source: string, passphrase?: Pas
 }
 
 function tryPassphrase(bytes: Buffer, source: string, passphrase: string): forge.pkcs12.Pkcs12Pfx | undefined {
+  let hasMac = true;
   try {
-    return decrypt(fromBer(bytes), passphrase);
+    const file = fromBer(bytes);
+    hasMac = file.value.length > 2;
+    refuseEndlessDerivation(toDer(file), source);
+    return decrypt(file, passphrase);
   } catch (error) {
-    if (WRONG_PASSPHRASE.test(messageOf(error))) return undefined;
+    if (error instanceof OcppFwError) throw error;
+    // Without a MAC, a wrong passphrase shows only as garbage.
+    if (!hasMac || WRONG_PASSPHRASE.test(messageOf(error))) return undefined;
     throw unreadableError(source, 'PKCS#12', error);
   }
 }
@@ -46,7 +53,7 @@ function decrypt(file: forge.asn1.Asn1, passphrase: string): forge.pkcs12.Pkcs12
     return pkcs12.pkcs12FromAsn1(file, passphrase);
   } catch (error) {
     const utf8 = Buffer.from(passphrase).toString('latin1');
-    if (utf8 === passphrase || /MAC could not be verified/.test(messageOf(error))) throw error;
+    if (utf8 === passphrase || WRONG_PASSPHRASE.test(messageOf(error))) throw error;
     // The MAC, which has just passed, takes the passphrase as UTF-16, but AES takes it as UTF-8. node-forge gives both
     // the same string, so a passphrase beyond ASCII needs a second pass without the MAC.
     return pkcs12.pkcs12FromAsn1({ ...file, value: (file.value as forge.asn1.Asn1[]).slice(0, 2) }, utf8);

@@ -39,7 +39,8 @@ async function readMember<T>(path: string, { read, claimed }: PoolReader<T>): Pr
     return await read(path);
   } catch (error) {
     if (!(error instanceof OcppFwError) || claimed.test(path)) throw error;
-    if (error.code === 'input.malformed' || (error.code === 'input.unreadable' && !/\.key$/i.test(path))) throw error;
+    const mayBeOne = /\.(pem|der)$/i.test(path) && ['input.unreadable', 'input.too-large'].includes(error.code);
+    if (mayBeOne || error.code === 'input.malformed') throw error;
     return [];
   }
 }

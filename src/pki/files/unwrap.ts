@@ -21,6 +21,8 @@ export function unwrap(bytes: Buffer): Unwrapped {
   const binary = fromDer(bytes);
   if (binary) return binary;
   const text = undoEscapes(decodeText(bytes));
+  // An image or a zip may have PEM somewhere inside, and is still no certificate. A C string's last byte may be zero.
+  if (text.slice(0, -1).includes('\0')) return { objects: [] };
   const pem = fromPem(text);
   if (pem) return pem;
   const bare = text.trim().replace(/^["']|["'],?$/g, '');

@@ -35,10 +35,6 @@ export async function askOnline(
 ): Promise<Status[]> {
   const crlUrls = httpUrls(crlUrlsOf(certificate));
   const ocspUrls = httpUrls(certificate.ocspUrls);
-  if (crlUrls.length + ocspUrls.length === 0) {
-    const message = `"${certificate.label}" names no HTTP address for a CRL or for OCSP`;
-    return [unknown('revocation.no-address', message, "give the CA's CRL with --crl")];
-  }
   const downloads = await Promise.all(crlUrls.map((url) => fetchCrls(url, certificate, context.fetch)));
   const fetched = downloads.filter((download) => Array.isArray(download)).flat();
   const { path, pool, crls, at } = context;
