@@ -24,7 +24,8 @@ export function createToken({ label = 'firmware', pin = 'pin-4711' } = {}) {
   const config = put(folder, 'softhsm2.conf', `directories.tokendir = ${join(folder, 'tokens')}\nlog.level = ERROR\n`);
   const env = { SOFTHSM2_CONF: config, OCPP_FW_PKCS11_MODULE: SOFTHSM_MODULE };
   const run = (program, args) => execFileSync(program, args, { env: { ...process.env, ...env }, stdio: 'pipe' });
-  const tool = (args) => run('pkcs11-tool', ['--module', SOFTHSM_MODULE, '--token-label', label, '--pin', pin, ...args]);
+  const tool = (args) =>
+    run('pkcs11-tool', ['--module', SOFTHSM_MODULE, '--token-label', label, '--pin', pin, ...args]);
   const addToken = (name) =>
     run('softhsm2-util', ['--init-token', '--free', '--label', name, '--pin', pin, '--so-pin', 'officer']);
   const uri = (object) => `pkcs11:token=${encodeURIComponent(label)};object=${encodeURIComponent(object)}`;

@@ -68,7 +68,9 @@ describeNeeding(['openssl'], 'a key in AWS KMS', () => {
     ['rsa', 'pss'],
     ['rsa', 'pkcs1'],
     ['ec', 'ecdsa'],
-  ])('an %s key signs with %s', (name, scheme) => expectOpensslAccepts(`awskms:alias/${name}`, scheme, publicKey(name)));
+  ])('an %s key signs with %s', (name, scheme) =>
+    expectOpensslAccepts(`awskms:alias/${name}`, scheme, publicKey(name)),
+  );
 
   test('an ARN sets the region, and the public key is read', async () => {
     const signer = await openSigner('awskms:arn:aws:kms:ap-south-1:111122223333:alias/ec');

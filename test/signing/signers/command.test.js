@@ -20,12 +20,15 @@ test('a command line is split at spaces outside quotes, and nothing else is spec
   ]);
   expect(() => splitWords('sign "a b')).toThrow(/never closed/);
   const quote = (word) => `'${word.replaceAll("'", `'"'"'`)}'`;
-  fc.assert(fc.property(fc.array(fc.string()), (words) => void expect(splitWords(words.map(quote).join(' '))).toEqual(words)));
+  fc.assert(
+    fc.property(fc.array(fc.string()), (words) => void expect(splitWords(words.map(quote).join(' '))).toEqual(words)),
+  );
 });
 
 describeNeeding(['openssl'], 'a command: key', () => {
   const folder = temporaryFolder();
-  const pkeyutl = (key, options = '') => `command:openssl pkeyutl -sign -inkey "${key}" -pkeyopt digest:sha256 ${options}`;
+  const pkeyutl = (key, options = '') =>
+    `command:openssl pkeyutl -sign -inkey "${key}" -pkeyopt digest:sha256 ${options}`;
   const pss = (salt) => `-pkeyopt rsa_padding_mode:pss -pkeyopt rsa_pss_saltlen:${salt}`;
   const script = (name, code) => `command:"${process.execPath}" "${put(folder, `${name}.cjs`, code)}"`;
   const publicKey = ({ cert }) => createPublicKey(readFileSync(cert));
@@ -56,12 +59,19 @@ describeNeeding(['openssl'], 'a command: key', () => {
     ['another scheme', () => pkeyutl(rsa.key), 'signer.bad-signature', /signed with PKCS#1/],
     ['hashing again', () => `command:openssl dgst -sha256 -sign "${rsa.key}"`, 'signer.bad-signature', /hashed twice/],
     ['another key', () => pkeyutl(other.key, pss(32)), 'key.mismatch', /not made with this certificate's key/],
-    ['a failure', () => script('a', 'console.error("quota\\nused"); process.exit(3)'), 'signer.failed', /3: quota used/],
+    [
+      'a failure',
+      () => script('a', 'console.error("quota\\nused"); process.exit(3)'),
+      'signer.failed',
+      /3: quota used/,
+    ],
     ['no output', () => script('b', ''), 'signer.bad-signature', /is blank/],
     ['endless output', () => script('c', 'process.stdout.write("x".repeat(5e6))'), 'signer.bad-signature', /far more/],
     ['a missing program', () => `command:${join(folder, 'none')} --token=abc`, 'signer.unavailable', /none \(ENOENT/],
     ['no program', () => 'command: ', 'key.invalid-spec', /no program/],
-  ])('%s is refused', (_, spec, code, pattern) => expectRefusal(signWith(spec(), 'pss', publicKey(rsa)), code, pattern));
+  ])('%s is refused', (_, spec, code, pattern) =>
+    expectRefusal(signWith(spec(), 'pss', publicKey(rsa)), code, pattern),
+  );
 
   test('a program that hangs is ended', () =>
     expectRefusal(

@@ -12,7 +12,13 @@ export async function expectOpensslAccepts(spec, scheme, publicKey, options) {
   const message = randomBytes(100);
   const signature = await signWith(spec, scheme, publicKey, options, createHash('sha256').update(message).digest());
   const keyFile = put(folder, 'public.pem', publicKey.export({ type: 'spki', format: 'pem' }));
-  const args = ['-verify', keyFile, '-signature', put(folder, 'sig', signature), ...(scheme === 'pss' ? PSS_OPTIONS : [])];
+  const args = [
+    '-verify',
+    keyFile,
+    '-signature',
+    put(folder, 'sig', signature),
+    ...(scheme === 'pss' ? PSS_OPTIONS : []),
+  ];
   expect(String(openssl(['dgst', '-sha256', ...args], { input: message }))).toContain('Verified OK');
 }
 
