@@ -1,8 +1,44 @@
+import { onInterrupt } from '../../support/cleanup.js';
 import { OcppFwError } from '../../support/errors.js';
+import { formatTime } from '../../support/time.js';
+import type { ServedRequest } from '../../transfer/server/respond.js';
+import { serverCaFile, startServer } from '../../transfer/server/serve.js';
 import { defineCommand } from '../framework/command.js';
+import { readTlsPairs } from '../shared/tls-pairs.js';
 
 export default defineCommand({
-  flags: [],
-  examples: [],
-  run: () => Promise.reject(new OcppFwError('internal.not-built', 'serve is not built yet', 'use a later release')),
+  arguments: { '<dir>': 'the folder whose files are served' },
+  flags: ['host', 'port', 'san', 'tls-cert', 'tls-key', 'passphrase-file', 'http'],
+  flagHelp: {
+    san: "a further name or address for the server's own certificate",
+    'tls-cert': "the server's certificate with its chain; give an RSA and an EC one for all of OCPP's suites",
+  },
+  flagOnly: ['san', 'tls-cert', 'tls-key', 'passphrase-file'],
+  details:
+    'Without --tls-cert it makes its own certificate, under a CA that it keeps in <dir>.tls.\n' +
+    'It lists no folder, and serves no dot file, no key, and nothing outside <dir>. Stop it with Ctrl-C.',
+  examples: [
+    'ocpp-fw serve public',
+    'ocpp-fw serve public --host 0.0.0.0 --port 443 --tls-cert fullchain.pem --tls-key privkey.pem',
+  ],
+  async run({ args, settings, announce, note }) {
+    const dir = args[0] as string;
+    const { host, port, san: names, http: plainHttp } = settings;
+    const tls = await readTlsPairs(settings);
+    if (plainHttp && tls.length > 0)
+      throw new OcppFwError('usage.invalid', '--http takes no --tls-cert', 'give one of them');
+    const onRequest = (request: ServedRequest): void => note(logLine(request));
+    const { url, caPem, close } = await startServer({ dir, host, port, names, tls, plainHttp, onRequest });
+    onInterrupt(close);
+    const ca = caPem && serverCaFile(dir);
+    announce({
+      json: { url, dir, ca },
+      text: `serving ${dir} at ${url}${ca ? `\nclients must trust its CA: --tls-ca ${ca}` : ''}`,
+    });
+    return new Promise(() => {});
+  },
 });
+
+function logLine({ client, method, path, status, complete }: ServedRequest): string {
+  return `${formatTime(new Date())} ${client} ${method} ${path} ${status}${complete ? '' : ' (cut short)'}`;
+}

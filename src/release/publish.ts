@@ -1,0 +1,179 @@
+import { stat } from 'node:fs/promises';
+import { type Bundle, bundleFileName } from '../bundle/bundle.js';
+import { DEFAULT_VERSION, type OcppVersion, VERSIONS } from '../ocpp/versions.js';
+import { type Warn, warn } from '../support/check.js';
+import { onInterrupt } from '../support/cleanup.js';
+import { missingFlag, OcppFwError } from '../support/errors.js';
+import { readError } from '../support/file-errors.js';
+import type { Progress } from '../support/progress.js';
+import { PLAIN_CLIENT } from '../transfer/diagnosis/client-rules.js';
+import type { ClientRules, Download, DownloadOptions, Retrieval } from '../transfer/download.js';
+import { cleartextWarning, type Destination, type Site, siteOf } from '../transfer/publishing/destination.js';
+import { type Persistence, Session } from '../transfer/publishing/session.js';
+import { locateImage } from './publishing/locations.js';
+import { type Placement, place, plan, type UploadRecord } from './publishing/place.js';
+import { compareDigests, type Published, publishedBundle, publishedImage } from './publishing/published.js';
+
+export type { Destination, UploadRecord };
+
+export interface PublishOptions extends Persistence {
+  /** The first gives the location. */
+  destinations: readonly Destination[];
+  now: Date;
+  /** Replace another file of the same name. */
+  force?: boolean;
+  dryRun?: boolean;
+  skipBundle?: boolean;
+  skipReadBack?: boolean;
+  /** Trust and limits for the read-back. */
+  download?: DownloadOptions;
+  /** The read-back is judged for each of these, and its warnings are then the caller's to report. */
+  clients?: readonly ClientRules[];
+  /** A presigned location must outlast it. By default stations fetch `now`, once. */
+  retrieval?: Retrieval;
+  /** Decides how long the location may be. */
+  ocpp?: OcppVersion;
+  warn?: Warn;
+  progress?: Progress;
+}
+
+export interface Publication {
+  /** Absent on a dry run. */
+  location?: string;
+  /** The location that a dry run would have given. */
+  plannedLocation?: string;
+  uploads: UploadRecord[];
+  /** Of the first destination, one for each client. */
+  readBack?: Download[];
+}
+
+/** Uploads the bare image and its bundle, and proves that the location gives that image. A re-run uploads nothing. */
+export async function publishBundle(bundle: Bundle, options: PublishOptions): Promise<Publication> {
+  if (options.destinations.length === 0) throw missingFlag('to', 'the folder or URL to publish to');
+  const interrupt = new AbortController();
+  const signal = AbortSignal.any([interrupt.signal, ...(options.signal ? [options.signal] : [])]);
+  const sessions = options.destinations.map((destination) => new Session(siteOf(destination), { ...options, signal }));
+  const publishing = publish(bundle, sessions, { ...options, signal });
+  // An upload that is cancelled cleans up after itself, so an interrupt has only to wait for that.
+  const settle = onInterrupt(() => {
+    interrupt.abort();
+    return publishing;
+  });
+  try {
+    return await publishing;
+  } finally {
+    settle();
+    for (const session of sessions) session.close();
+  }
+}
+
+async function publish(bundle: Bundle, sessions: Session[], options: PublishOptions): Promise<Publication> {
+  const sites = sessions.map(({ site }) => site);
+  const locations = await locateImage(sites, imagePathOf(bundle), {
+    ...options,
+    maxLength: VERSIONS[options.ocpp ?? DEFAULT_VERSION].locationLength,
+    retrieval: options.retrieval ?? { at: options.now },
+    protocols: options.download?.protocols,
+    warn: options.clients ? undefined : options.warn,
+  });
+  warnBeforeConnecting(sites, options);
+
+  // Every destination is looked at first, so that a conflict at the last leaves the first untouched.
+  const steps: { placement: Placement; record: UploadRecord }[] = [];
+  for (const [index, session] of sessions.entries()) {
+    options.progress?.(`Connecting to ${session.site.label}`);
+    for (const placement of await placementsOf(bundle, session, locations[index], options)) {
+      steps.push({ placement, record: await plan(placement, options) });
+    }
+  }
+  if (options.dryRun) return { plannedLocation: locations[0], uploads: steps.map(({ record }) => record) };
+
+  const placeAll = async (kind: Placement['kind']): Promise<void> => {
+    for (const step of steps)
+      if (step.placement.kind === kind) step.record = await place(step.placement, step.record, options);
+  };
+  await placeAll('image');
+  // Before the bundles: where the read-back decides a race, the loser must not put its bundle beside the winner's image.
+  const readBack = options.skipReadBack ? undefined : await readAllBack(bundle, sites, locations, options);
+  await placeAll('bundle');
+  return { location: locations[0], uploads: steps.map(({ record }) => record), readBack };
+}
+
+function warnBeforeConnecting(sites: readonly Site[], options: PublishOptions): void {
+  for (const warning of sites.map(cleartextWarning)) if (warning) options.warn?.(warning);
+  if (!options.skipReadBack) return;
+  const fix = 'run ocpp-fw verify on the request, from a machine that sees what the stations see';
+  options.warn?.(warn('transfer.not-read-back', 'the image is not read back, so the location is unproven', fix));
+}
+
+function imagePathOf({ name, version, image }: Bundle): string[] {
+  return [name, version, image.file];
+}
+
+async function placementsOf(
+  bundle: Bundle,
+  session: Session,
+  location: string | undefined,
+  options: PublishOptions,
+): Promise<Placement[]> {
+  const imagePath = imagePathOf(bundle);
+  const image: Placement = {
+    kind: 'image',
+    session,
+    path: imagePath,
+    slice: bundle.slice,
+    look: () => publishedImage(session, imagePath, bundle.image, options.progress),
+    lookFromOutside: location && !options.skipReadBack ? () => imageAt(location, bundle, options) : undefined,
+  };
+  if (options.skipBundle) return [image];
+  const file = bundleFileName(bundle);
+  if (file.toLowerCase() === bundle.image.file.toLowerCase()) {
+    throw new OcppFwError(
+      'usage.invalid',
+      `the image is named ${file}, as its bundle is`,
+      'rename it, or add --no-bundle',
+    );
+  }
+  const { size } = await stat(bundle.path).catch((error) =>
+    Promise.reject(readError(error, bundle.path, 'the bundle')),
+  );
+  const path = [bundle.name, bundle.version, file];
+  const look = (): Promise<Published> => publishedBundle(session, path, bundle, options.progress);
+  return [image, { kind: 'bundle', session, path, slice: { path: bundle.path, offset: 0, size }, look }];
+}
+
+async function imageAt(location: string, bundle: Bundle, options: PublishOptions): Promise<Published> {
+  const { download } = await import('../transfer/download.js');
+  const { image, suspect } = await download(location, downloadOptionsOf(options));
+  return image && suspect?.code !== 'transfer.web-page'
+    ? compareDigests(image.sha256, bundle.image)
+    : { state: 'absent' };
+}
+
+async function readAllBack(
+  bundle: Bundle,
+  sites: readonly Site[],
+  locations: readonly (string | undefined)[],
+  options: PublishOptions,
+): Promise<Download[] | undefined> {
+  const { readBack } = await import('../transfer/publishing/read-back.js');
+  const settings = { ...downloadOptionsOf(options), expected: bundle.image };
+  let first: Download[] | undefined;
+  for (const [index, site] of sites.entries()) {
+    const location = locations[index];
+    if (location === undefined) continue;
+    const clients = index === 0 && options.clients?.length ? options.clients : undefined;
+    // The station's protocols concern only the location that it is sent.
+    const protocols = index === 0 ? settings.protocols : undefined;
+    const downloads = await readBack(site, location, clients ?? [PLAIN_CLIENT], { ...settings, protocols });
+    first ??= downloads;
+    const toReport = clients ? [] : downloads.flatMap(({ checks }) => checks);
+    for (const check of toReport) if (check.result === 'warn') options.warn?.(check);
+  }
+  return first;
+}
+
+function downloadOptionsOf(options: PublishOptions): DownloadOptions & Persistence {
+  const { download, silenceMs, signal, retries, backoffMs, onRetry, progress } = options;
+  return { silenceMs, ...download, signal, retries, backoffMs, onRetry, progress };
+}

@@ -1,0 +1,80 @@
+import { type Warn, warn } from '../../support/check.js';
+import { OcppFwError } from '../../support/errors.js';
+import type { FileSlice } from '../../support/image-file.js';
+import type { Progress } from '../../support/progress.js';
+import { hasCode } from '../../transfer/connection/faults.js';
+import { describeFile } from '../../transfer/publishing/destination.js';
+import { putFile } from '../../transfer/publishing/put.js';
+import type { Session } from '../../transfer/publishing/session.js';
+import type { Published } from './published.js';
+
+/** On a dry run, `action` is what would be done. */
+export interface UploadRecord {
+  kind: 'image' | 'bundle';
+  /** Where it is stored, without credentials. */
+  file: string;
+  size: number;
+  action: 'uploaded' | 'replaced' | 'kept';
+  /** The time of the upload alone. */
+  seconds?: number;
+}
+
+/** One file at one destination. */
+export interface Placement {
+  kind: UploadRecord['kind'];
+  session: Session;
+  path: readonly string[];
+  slice: FileSlice;
+  /** Looks at what has that name now. */
+  look(): Promise<Published>;
+  /** The same without our login, for an account that may write but not read. */
+  lookFromOutside?: () => Promise<Published>;
+}
+
+export interface PlaceOptions {
+  force?: boolean;
+  warn?: Warn;
+  progress?: Progress;
+}
+
+/** Decides what to do without writing anything. Throws if another file has the name. */
+export async function plan(placement: Placement, options: PlaceOptions): Promise<UploadRecord> {
+  const { kind, session, path, slice } = placement;
+  const file = describeFile(session.site, path);
+  const found = await lookAt(placement);
+  const record = (action: UploadRecord['action']): UploadRecord => ({ kind, file, size: slice.size, action });
+  if (!('difference' in found)) return record(found.state === 'same' ? 'kept' : 'uploaded');
+  if (options.force) return record('replaced');
+  if (found.state === 'other') throw takenError(file, found.difference);
+  const message = `${file} is kept, although it ${found.difference}`;
+  options.warn?.(warn('overwrite.kept', message, 'add --force to replace it'));
+  return record('kept');
+}
+
+export async function place(placement: Placement, planned: UploadRecord, options: PlaceOptions): Promise<UploadRecord> {
+  if (planned.action === 'kept') return planned;
+  const { session, path, slice } = placement;
+  const started = performance.now();
+  if (await putFile(session, path, slice, { ...options, replace: Boolean(options.force) })) {
+    return { ...planned, seconds: Math.round(performance.now() - started) / 1000 };
+  }
+  // Another publisher was quicker, perhaps with the very same release.
+  const second = await plan(placement, options);
+  if (second.action !== 'kept') throw takenError(planned.file, 'cannot be read to compare');
+  return second;
+}
+
+/** What cannot be seen counts as absent: the upload's own refusal to replace is then the guard. */
+async function lookAt({ look, lookFromOutside }: Placement): Promise<Published> {
+  try {
+    return await look();
+  } catch (error) {
+    if (!hasCode(error, 'transfer.denied', 'transfer.not-found')) throw error;
+    return (await lookFromOutside?.()) ?? { state: 'absent' };
+  }
+}
+
+function takenError(file: string, difference: string): OcppFwError {
+  const fix = 'release under a new version (--fw-version), or add --force to replace it while no station downloads';
+  return new OcppFwError('overwrite.published', `${file} already exists, and it ${difference}`, fix);
+}

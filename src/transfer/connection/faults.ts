@@ -1,0 +1,122 @@
+import type { Code } from '../../support/codes.js';
+import { messageOf, OcppFwError, systemCodeOf } from '../../support/errors.js';
+
+export type Verb = 'read' | 'write';
+
+type Explain = (peer: string, detail: string) => OcppFwError;
+
+const PASSING: readonly Code[] = [
+  'transfer.unreachable',
+  'transfer.interrupted',
+  'transfer.short-body',
+  'transfer.server-error',
+];
+
+const unknownHost: Explain = (peer) =>
+  new OcppFwError('transfer.unknown-host', `the name of ${peer} does not resolve`, 'check the host name');
+
+const unreachable: Explain = (peer, detail) =>
+  new OcppFwError(
+    'transfer.unreachable',
+    `cannot connect to ${peer} (${detail})`,
+    'check the host and the port, and that the server is running',
+  );
+
+const untrusted: Explain = (peer, detail) =>
+  new OcppFwError(
+    'transfer.tls-untrusted',
+    `the TLS certificate of ${peer} is not trusted (${detail})`,
+    'if the server uses a private CA, name its root with --tls-ca FILE',
+  );
+
+const incompleteChain: Explain = (peer) =>
+  new OcppFwError(
+    'transfer.tls-incomplete-chain',
+    `the TLS chain of ${peer} is incomplete: it sent only its own certificate, and no trusted root issued that`,
+    'make the server send its intermediate certificates (the "full chain"); for a private root, add --tls-ca FILE',
+  );
+
+const outOfDate: Explain = (peer, detail) =>
+  new OcppFwError(
+    'transfer.tls-expired',
+    `the TLS certificate of ${peer} is not valid today (${detail})`,
+    "renew the server's certificate, or correct this machine's clock",
+  );
+
+const wrongName: Explain = (peer, detail) =>
+  new OcppFwError(
+    'transfer.tls-name',
+    `the TLS certificate of ${peer} is for another name (${detail})`,
+    'use a name that the certificate lists, or reissue it for this one',
+  );
+
+const noHandshake: Explain = (peer, detail) =>
+  new OcppFwError(
+    'transfer.tls-handshake',
+    `no TLS connection with ${peer} (${/SSL routines:[^:]*:([^:\n]+)/.exec(detail)?.[1] ?? detail})`,
+    'check that this port speaks TLS 1.2 or later, and whether it wants a client certificate',
+  );
+
+const BY_SYSTEM_CODE: readonly (readonly [RegExp, Explain])[] = [
+  [/^(ENOTFOUND|EAI_(?!AGAIN))/, unknownHost],
+  [/^(ECONNREFUSED|EHOSTUNREACH|ENETUNREACH|EADDRNOTAVAIL|EAI_AGAIN)$/, unreachable],
+  [/^UNABLE_TO_VERIFY_LEAF_SIGNATURE$/, incompleteChain],
+  [/^CERT_(HAS_EXPIRED|NOT_YET_VALID)$/, outOfDate],
+  [/^ERR_TLS_CERT_ALTNAME/, wrongName],
+  [/^(EPROTO$|ERR_SSL_|ERR_TLS_)/, noHandshake],
+  [/CERT|^INVALID_(CA|PURPOSE)$|^PATH_LENGTH_EXCEEDED$|^UNSPECIFIED$/, untrusted],
+];
+
+/** Explains an error from a socket, whichever protocol ran on it. */
+export function connectionError(error: unknown, peer: string): OcppFwError {
+  if (error instanceof OcppFwError) return error;
+  const code = systemCodeOf(error) ?? '';
+  const explain = BY_SYSTEM_CODE.find(([pattern]) => pattern.test(code))?.[1] ?? interruptedError;
+  return explain(peer, messageOf(error).trim() || code);
+}
+
+export function interruptedError(peer: string, detail: string): OcppFwError {
+  const fix = "check the network and the server's log, then try again";
+  return new OcppFwError('transfer.interrupted', `the connection to ${peer} was cut (${detail})`, fix);
+}
+
+export function loginError(peer: string, detail: string): OcppFwError {
+  const fix = 'check the user name and the secret; inside a URL, percent-encode @ : # / and %';
+  return new OcppFwError('transfer.login', `${peer} refused the login (${detail})`, fix);
+}
+
+/** `action` completes "refused to …", such as "write fw/a.bin". */
+export function deniedError(peer: string, action: string, detail: string): OcppFwError {
+  const fix = 'check that the path is right, that this account has permission there, and that it is not read-only';
+  return new OcppFwError('transfer.denied', `${peer} refused to ${action} (${detail})`, fix);
+}
+
+export function notFoundError(peer: string, file: string, detail: string): OcppFwError {
+  const fix = 'check the path: the account that downloads may see another folder than the one that uploads';
+  return new OcppFwError('transfer.not-found', `${peer} has no file ${file} (${detail})`, fix);
+}
+
+export function noSpaceError(peer: string, detail: string): OcppFwError {
+  const fix = 'free some space there, or raise its quota or size limit';
+  return new OcppFwError('transfer.no-space', `${peer} has no room for the file (${detail})`, fix);
+}
+
+export function serverError(peer: string, action: string, detail: string): OcppFwError {
+  const fix = "look in the server's log, and try again later";
+  return new OcppFwError('transfer.server-error', `${peer} failed to ${action} (${detail})`, fix);
+}
+
+export function shortBodyError(peer: string, received: number, size: number): OcppFwError {
+  const message = `the download from ${peer} was cut short: it ended after ${received} of ${size} bytes`;
+  const fix = 'check that the stored file is whole, and the time and size limits of the server and any proxy';
+  return new OcppFwError('transfer.short-body', message, fix);
+}
+
+export function hasCode(error: unknown, ...codes: readonly Code[]): error is OcppFwError {
+  return error instanceof OcppFwError && codes.includes(error.code);
+}
+
+/** Whether another attempt may succeed. A stall is final, or its limit would not be one. */
+export function isPassingFault(error: unknown): error is OcppFwError {
+  return hasCode(error, ...PASSING);
+}

@@ -1,0 +1,61 @@
+import { readFileSync } from 'node:fs';
+import { isIP } from 'node:net';
+import { type ConnectionOptions, createSecureContext, rootCertificates, type SecureContext } from 'node:tls';
+
+export interface TlsSettings {
+  /** PEM texts that are trusted beside the public roots. */
+  roots?: readonly string[];
+  /** Leave out NODE_EXTRA_CA_CERTS, which a station does not have. */
+  ignoreEnvironment?: boolean;
+  client?: { cert: string; key: string };
+  /** Offer only these TLS 1.2 suites, by their IANA names. */
+  suites?: readonly string[];
+}
+
+const contexts = new WeakMap<TlsSettings, SecureContext>();
+
+/** Verification is spelled out, so that NODE_TLS_REJECT_UNAUTHORIZED cannot switch it off. */
+export function tlsOptionsFor(host: string, settings?: TlsSettings): ConnectionOptions {
+  const servername = isIP(host) ? undefined : host;
+  return { host, servername, rejectUnauthorized: true, secureContext: settings && contextOf(settings) };
+}
+
+/** The roots that Node adds from the environment, and forgets as soon as a connection names roots of its own. */
+export function environmentRoots(): string[] {
+  const file = process.env.NODE_EXTRA_CA_CERTS;
+  try {
+    return file ? [readFileSync(file, 'utf8')] : [];
+  } catch {
+    // Node has warned of this file at its start.
+    return [];
+  }
+}
+
+/** `TLS_ECDHE_RSA_WITH_AES_128_GCM_SHA256` is OpenSSL's `ECDHE-RSA-AES128-GCM-SHA256`. */
+export function opensslSuiteName(ianaName: string): string {
+  if (!ianaName.includes('_WITH_')) return ianaName;
+  return ianaName
+    .replace(/^TLS_(RSA_WITH_)?|WITH_|CBC_|(?<=POLY1305)_SHA256/g, '')
+    .replace('AES_', 'AES')
+    .replaceAll('_', '-');
+}
+
+// Parsing the public roots takes tens of milliseconds, so a context is made once.
+function contextOf(settings: TlsSettings): SecureContext {
+  const context = contexts.get(settings) ?? makeContext(settings);
+  contexts.set(settings, context);
+  return context;
+}
+
+function makeContext({ roots = [], ignoreEnvironment, client, suites }: TlsSettings): SecureContext {
+  const inherited = environmentRoots();
+  const isDefaultTrust = roots.length === 0 && !(ignoreEnvironment && inherited.length > 0);
+  const names = suites?.map(opensslSuiteName);
+  return createSecureContext({
+    ...client,
+    ca: isDefaultTrust ? undefined : [...rootCertificates, ...(ignoreEnvironment ? [] : inherited), ...roots],
+    minVersion: 'TLSv1.2',
+    ciphers: names?.join(':'),
+    maxVersion: names && !names.some((name) => name.startsWith('TLS_')) ? 'TLSv1.2' : undefined,
+  });
+}

@@ -1,0 +1,88 @@
+import { type Check, errorToCheck, fail, pass, warn } from '../../support/check.js';
+import type { ImageDigest } from '../../support/image-file.js';
+import { formatSize } from '../../support/sizes.js';
+import { type Address, isEncrypted } from '../address.js';
+import type { Download } from '../download.js';
+import { describeUrl } from '../protocols/http/status.js';
+import { type Body, suspicionOf } from './body.js';
+import type { ClientRules } from './client-rules.js';
+import { unencryptedWarning } from './location.js';
+import type { Observation } from './observe.js';
+
+/** What a station with this client makes of what we saw. */
+export function judge(seen: Observation, client: ClientRules, expected?: ImageDigest): Download {
+  const { redirect, fault, body, route } = seen;
+  const [location] = route as [Address];
+  if (redirect && client.redirects === 'save') {
+    const message = `${describeRedirect(redirect)}; this station follows no redirect, and saves that answer as the image`;
+    return { checks: [fail('transfer.redirect', message, REDIRECT_FIX)], image: digestOf(redirect.page) };
+  }
+  if (client.ftpTriesTls && isExplicitFtps(seen)) {
+    const message = 'this station takes ftps:// for implicit TLS, but the server speaks explicit TLS (AUTH TLS)';
+    return {
+      checks: [fail('transfer.ftps-mode', message, 'write the location with ftp://: it asks for TLS by itself')],
+    };
+  }
+  if (fault && body && client.errorPages === 'save') {
+    const message = `${fault.message}; this station saves the error page as the image`;
+    return { checks: [fail(fault.code, message, fault.fix)], image: digestOf(body) };
+  }
+  if (fault) return { checks: [errorToCheck(fault), ...redirectWarning(seen, client)] };
+  const content = body as Body;
+  const suspect = suspicionOf(content, location.path.at(-1) ?? '');
+  const failure = contentFailure(content, location, suspect, expected);
+  const outcome = failure ?? pass('transfer.downloaded', `${formatSize(content.size)} over ${protocolOf(seen)}`);
+  const checks = [outcome, ...redirectWarning(seen, client), ...securityWarnings(seen)];
+  return { checks, image: digestOf(content), ...(suspect && !expected && { suspect }) };
+}
+
+const REDIRECT_FIX = 'use the final address as the location, one that answers with the file itself';
+
+function contentFailure(body: Body, { url }: Address, suspect?: Check, expected?: ImageDigest): Check | undefined {
+  if (body.size === 0) return fail('transfer.empty', `${url.host} sent an empty file`, 'upload the image again');
+  if (!expected || expected.sha256 === body.sha256) return undefined;
+  if (suspect) return suspect;
+  const found = `${body.size} bytes with SHA-256 ${body.sha256}`;
+  const message = `the location holds other bytes than the image: ${found}, not ${expected.size} with ${expected.sha256}`;
+  const fix =
+    'check that the location shows the folder that was published to, and that no cache or other publisher is in between';
+  return fail('transfer.other-content', message, fix);
+}
+
+function redirectWarning({ redirect }: Observation, client: ClientRules): Check[] {
+  if (!redirect || client.redirects !== 'unknown') return [];
+  return [
+    warn('transfer.redirect', `${describeRedirect(redirect)}, and many stations follow no redirect`, REDIRECT_FIX),
+  ];
+}
+
+function securityWarnings(seen: Observation): Check[] {
+  const warnings: Check[] = [];
+  const plain = seen.ftpSecurity === 'explicit' ? undefined : seen.route.find(({ scheme }) => !isEncrypted(scheme));
+  if (plain) warnings.push(unencryptedWarning(plain));
+  if (seen.tls.roots) {
+    const message = "the server's TLS certificate comes from a private CA, so the station needs that root too";
+    warnings.push(warn('transfer.private-ca', message, 'install that root on the stations, or use a public CA'));
+  }
+  if (isExplicitFtps(seen)) {
+    const message = 'the server speaks explicit TLS, and some stations take ftps:// for implicit TLS';
+    warnings.push(warn('transfer.ftps-mode', message, 'try this location on one station first'));
+  }
+  return warnings;
+}
+
+function isExplicitFtps({ route, ftpSecurity }: Observation): boolean {
+  return route[0]?.scheme === 'ftps' && ftpSecurity === 'explicit';
+}
+
+function protocolOf({ route, ftpSecurity }: Observation): string {
+  return ftpSecurity === 'explicit' ? 'FTPS' : (route.at(-1) as Address).scheme.toUpperCase();
+}
+
+function describeRedirect({ status, to }: NonNullable<Observation['redirect']>): string {
+  return `the location redirects (HTTP ${status}) to ${describeUrl(to)}`;
+}
+
+function digestOf({ size, sha256 }: Body): ImageDigest {
+  return { size, sha256 };
+}

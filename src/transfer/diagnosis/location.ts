@@ -1,0 +1,82 @@
+import { BlockList, isIP } from 'node:net';
+import { type Check, fail, warn } from '../../support/check.js';
+import { listWords } from '../../support/text.js';
+import { formatTime, parseRfc3339, SECOND_MS } from '../../support/time.js';
+import type { Address } from '../address.js';
+
+const THIS_MACHINE = subnets('127.0.0.0/8', '0.0.0.0/8', '::1/128', '::/128');
+const THIS_NETWORK = subnets(
+  ...['10.0.0.0/8', '172.16.0.0/12', '192.168.0.0/16', '100.64.0.0/10', '169.254.0.0/16', 'fc00::/7', 'fe80::/10'],
+);
+const PRIVATE_NAME = /^[^.]+$|\.(local|lan|internal|localdomain|home\.arpa)$/;
+// OCPP leaves the wait between tries to the station when the request names none.
+const ASSUMED_RETRY_SECONDS = 300;
+
+/** When stations download: the request's retrieve time, retries and interval in seconds. */
+export interface Retrieval {
+  at: Date;
+  retries?: number;
+  retryInterval?: number;
+}
+
+export function isThisMachine(host: string): boolean {
+  return /(^|\.)localhost\.?$/i.test(host) || contains(THIS_MACHINE, host);
+}
+
+/** `resolved` is what the name stands for here, where that is known. */
+export function checkReach(host: string, resolved?: string): Check[] {
+  const names = resolved ? [host, resolved] : [host];
+  const isPrivate = names.some((name) => contains(THIS_NETWORK, name)) || (!isIP(host) && PRIVATE_NAME.test(host));
+  const scope = names.some(isThisMachine) ? 'this machine' : isPrivate && 'this network';
+  if (!scope) return [];
+  const fix = 'before a rollout, host the image at an address that the stations can reach (--public-url)';
+  return [warn('transfer.local-address', `only ${scope} can reach ${host}`, fix)];
+}
+
+export function unencryptedWarning({ scheme, login }: Address): Check {
+  const exposed = login.password ? 'the image and the password in the location' : 'the image';
+  const message = `${scheme.toUpperCase()} is not encrypted, so anyone on the way can read ${exposed}`;
+  return warn('transfer.unencrypted', message, 'use HTTPS, FTPS or SFTP if the stations have it', 'L01.FR.08');
+}
+
+/** `protocols` is the station's SupportedFileTransferProtocols. */
+export function checkProtocol({ scheme }: Address, protocols?: readonly string[]): Check | undefined {
+  const supported = protocols?.map((name) => name.trim().toUpperCase()).filter(Boolean) ?? [];
+  if (supported.length === 0 || supported.includes(scheme.toUpperCase())) return undefined;
+  const message = `the download needs ${scheme.toUpperCase()}, but the station has only ${listWords(supported)}`;
+  return fail('transfer.protocol', message, `host the image on ${listWords(supported, 'or')}`);
+}
+
+/** Fails a presigned location that ends before the station's last try. */
+export function checkExpiry(url: URL, { at, retries = 0, retryInterval = ASSUMED_RETRY_SECONDS }: Retrieval): Check[] {
+  const expiry = expiryOf(url);
+  const lastTry = at.getTime() + Math.max(0, retries) * retryInterval * SECOND_MS;
+  if (!expiry || expiry.getTime() > lastTry) return [];
+  const when = lastTry < 8e15 ? ` at ${formatTime(new Date(lastTry))}` : '';
+  const message = `the presigned location expires at ${formatTime(expiry)}, before the station's last try${when}`;
+  const fix = 'presign for longer (7d at most, with lasting credentials), retrieve earlier, or use --public-url';
+  return [fail('transfer.expires', message, fix)];
+}
+
+function expiryOf({ searchParams }: URL): Date | undefined {
+  const parameter = (name: string): string => searchParams.get(`X-Amz-${name}`) ?? '';
+  const signed = parseRfc3339(parameter('Date').replace(/^(\d{4})(\d\d)(\d\dT\d\d)(\d\d)/, '$1-$2-$3:$4:'));
+  const seconds = parameter('Expires');
+  return signed && /^\d{1,9}$/.test(seconds) ? new Date(signed.getTime() + Number(seconds) * SECOND_MS) : undefined;
+}
+
+function subnets(...ranges: string[]): BlockList {
+  const list = new BlockList();
+  for (const [network = '', prefix] of ranges.map((range) => range.split('/'))) {
+    list.addSubnet(network, Number(prefix), familyOf(network));
+  }
+  return list;
+}
+
+function contains(list: BlockList, host: string): boolean {
+  return isIP(host) !== 0 && list.check(host, familyOf(host));
+}
+
+function familyOf(address: string): 'ipv4' | 'ipv6' {
+  return isIP(address) === 6 ? 'ipv6' : 'ipv4';
+}

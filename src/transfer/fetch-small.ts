@@ -1,0 +1,54 @@
+import type { IncomingMessage } from 'node:http';
+import { OcppFwError } from '../support/errors.js';
+import { formatSize } from '../support/sizes.js';
+import { formatDuration, MINUTE_MS } from '../support/time.js';
+import { type Address, parseAddress } from './address.js';
+import { type Patience, watched } from './connection/watchdog.js';
+import { HttpClient } from './protocols/http/client.js';
+import { getFollowing } from './protocols/http/get.js';
+import { isSuccess, statusError } from './protocols/http/status.js';
+
+// The address comes from a certificate, so a server that drips bytes must not hold the run either.
+const TOTAL_MS = 2 * MINUTE_MS;
+
+export interface FetchOptions extends Pick<Patience, 'silenceMs'> {
+  maxBytes: number;
+  post?: { contentType: string; body: Buffer };
+}
+
+/** Fetches a CRL or an OCSP answer over HTTP(S) into memory. Throws a `transfer.*` error. */
+export async function fetchSmall(url: string, { maxBytes, post, silenceMs }: FetchOptions): Promise<Buffer> {
+  const address = parseAddress(url);
+  if (address?.scheme !== 'http' && address?.scheme !== 'https') {
+    throw new OcppFwError('transfer.bad-address', `${url} is no HTTP address`, 'fetch it by other means');
+  }
+  const deadline = Date.now() + TOTAL_MS;
+  return watched(address.url.host, { silenceMs }, async (watchdog) => {
+    const client = new HttpClient(watchdog);
+    const response = await ask(client, address, post);
+    if (!isSuccess(response)) throw statusError(response.statusCode ?? 0, 'read', address.url);
+    const chunks: Buffer[] = [];
+    let size = 0;
+    await client.read(response, address.url, (chunk) => {
+      size += chunk.length;
+      if (size > maxBytes) throw limitError('transfer.too-large', url, formatSize(maxBytes));
+      if (Date.now() > deadline) throw limitError('transfer.stalled', url, formatDuration(TOTAL_MS));
+      chunks.push(chunk);
+    });
+    return Buffer.concat(chunks);
+  });
+}
+
+async function ask(client: HttpClient, address: Address, post: FetchOptions['post']): Promise<IncomingMessage> {
+  if (!post) return (await getFollowing(client, address, ({ response }) => response.destroy())).response;
+  return client.send({
+    method: 'POST',
+    url: address.url,
+    headers: { 'content-type': post.contentType },
+    body: post.body,
+  });
+}
+
+function limitError(code: 'transfer.too-large' | 'transfer.stalled', url: string, limit: string): OcppFwError {
+  return new OcppFwError(code, `the answer from ${url} passed the limit of ${limit}`, 'check that server');
+}

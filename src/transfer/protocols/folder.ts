@@ -1,0 +1,60 @@
+import { stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { OcppFwError, systemCodeOf } from '../../support/errors.js';
+import { readChunks } from '../../support/image-file.js';
+import { writeAtomically } from '../../support/write-file.js';
+import { deniedError, hasCode, noSpaceError } from '../connection/faults.js';
+import type { Watchdog } from '../connection/watchdog.js';
+import type { Store, Upload } from '../transport.js';
+
+const PEER = 'the file system';
+
+export function openFolderStore(folder: string, watchdog: Watchdog): Store {
+  return {
+    size: (path) => sizeOf(join(folder, ...path)),
+    async read(path, sink) {
+      const file = join(folder, ...path);
+      for await (const chunk of readChunks({ path: file, offset: 0, size: (await sizeOf(file)) ?? 0 })) {
+        watchdog.feed();
+        sink(chunk);
+      }
+    },
+    write: (upload) => write(join(folder, ...upload.path), upload, watchdog),
+    // The atomic write removes its own temporary file.
+    discard: async () => {},
+  };
+}
+
+async function sizeOf(file: string): Promise<number | undefined> {
+  const stats = await stat(file).catch((error: unknown) => {
+    const code = systemCodeOf(error) ?? '';
+    if (code !== 'ENOENT' && code !== 'ENOTDIR') throw deniedError(PEER, `read ${file}`, code);
+  });
+  if (stats && !stats.isFile()) {
+    throw new OcppFwError('overwrite.published', `${file} exists, and is no regular file`, 'move it out of the way');
+  }
+  return stats?.size;
+}
+
+async function write(file: string, upload: Upload, watchdog: Watchdog): Promise<boolean> {
+  let done = 0;
+  try {
+    await writeAtomically(
+      file,
+      async (handle) => {
+        for await (const chunk of readChunks(upload.slice)) {
+          watchdog.signal.throwIfAborted();
+          await handle.writeFile(chunk);
+          done += chunk.length;
+          upload.onProgress(done);
+        }
+      },
+      { overwrite: upload.replace },
+    );
+    return true;
+  } catch (error) {
+    if (hasCode(error, 'overwrite.file')) return false;
+    if (hasCode(error, 'output.disk-full')) throw noSpaceError(PEER, error.message);
+    throw hasCode(error, 'output.unwritable') ? deniedError(PEER, 'take the file', error.message) : error;
+  }
+}

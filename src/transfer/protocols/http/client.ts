@@ -1,0 +1,142 @@
+import { once } from 'node:events';
+import { Agent, type ClientRequest, request as httpRequest, type IncomingMessage } from 'node:http';
+import { connect as connectTcp, type Socket } from 'node:net';
+import { connect as connectTls } from 'node:tls';
+import { OcppFwError } from '../../../support/errors.js';
+import type { FileSlice } from '../../../support/image-file.js';
+import { MIB } from '../../../support/limits.js';
+import { type Address, hostOf } from '../../address.js';
+import { connectionError, shortBodyError } from '../../connection/faults.js';
+import { type TlsSettings, tlsOptionsFor } from '../../connection/tls.js';
+import type { Watchdog } from '../../connection/watchdog.js';
+import { writeBody } from '../../connection/write-slice.js';
+import type { Sink } from '../../transport.js';
+import { openTunnel, portOf, proxyFor, proxyHeaders, proxyRefusal } from './proxy.js';
+
+const CONTINUE_WAIT_MS = 1000;
+
+export interface HttpRequest {
+  method: string;
+  url: URL;
+  /** Sent in place of the URL's path and query, where a signature covers their exact spelling. */
+  target?: string;
+  headers?: Record<string, string>;
+  body?: FileSlice | Buffer;
+  onProgress?: (bytesDone: number) => void;
+}
+
+/** Keeps its connections until the watchdog closes. It follows no redirect, and decodes no body. */
+export class HttpClient {
+  private readonly agents = new Map<string, Agent>();
+  private readonly watchdog: Watchdog;
+  private readonly tls?: TlsSettings;
+
+  constructor(watchdog: Watchdog, tls?: TlsSettings) {
+    this.watchdog = watchdog;
+    this.tls = tls;
+  }
+
+  /** Resolves with the head of the answer. The caller reads or drops its body. */
+  async send(request: HttpRequest): Promise<IncomingMessage> {
+    const { method, url, body, target = `${url.pathname}${url.search}` } = request;
+    const relay = url.protocol === 'http:' ? proxyFor(url) : undefined;
+    const size = Buffer.isBuffer(body) ? body.length : body?.size;
+    const headers = {
+      host: url.host,
+      'user-agent': 'ocpp-fw',
+      accept: '*/*',
+      ...(size !== undefined && { 'content-length': `${size}` }),
+      ...(relay && proxyHeaders(relay)),
+      ...request.headers,
+    };
+    const path = relay ? `${url.origin}${target}` : target;
+    const outgoing = httpRequest({ method, path, headers, agent: this.agentFor(url) });
+    const response = await this.exchange(outgoing, request, size ?? 0).catch((error: unknown) => {
+      outgoing.destroy();
+      throw connectionError(error, relay ? `the proxy ${relay.url.host}` : url.host);
+    });
+    this.watchdog.feed();
+    if (relay && response.statusCode === 407) throw proxyRefusal(relay, url, 407);
+    return response;
+  }
+
+  async read(response: IncomingMessage, url: URL, sink: Sink): Promise<void> {
+    let received = 0;
+    try {
+      for await (const chunk of response) {
+        this.watchdog.feed();
+        received += chunk.length;
+        sink(chunk);
+      }
+    } catch (error) {
+      const size = Number(response.headers['content-length']);
+      if (!(error instanceof OcppFwError) && received < size) throw shortBodyError(url.host, received, size);
+      throw connectionError(error, url.host);
+    }
+  }
+
+  /** Resolves once the socket is ready for a request: for HTTPS, after a verified handshake. */
+  async connect(url: URL): Promise<Socket> {
+    const proxy = proxyFor(url);
+    if (url.protocol === 'http:') return this.connectDirectly(proxy?.url ?? url, proxy);
+    if (!proxy) return this.connectDirectly(url);
+    const socket = await openTunnel(proxy, url, this.watchdog.signal);
+    return this.ready(connectTls({ ...tlsOptionsFor(hostOf(url), this.tls), socket }), 'secureConnect');
+  }
+
+  private connectDirectly(url: URL, proxy?: Address): Promise<Socket> {
+    const [host, port] = [hostOf(url), portOf(url)];
+    if (url.protocol === 'http:') return this.ready(connectTcp({ host, port }), 'connect');
+    // Our client certificate is for the server, never for a proxy.
+    return this.ready(connectTls({ ...tlsOptionsFor(host, proxy ? undefined : this.tls), port }), 'secureConnect');
+  }
+
+  private async ready(socket: Socket, event: string): Promise<Socket> {
+    if (this.watchdog.signal.aborted) socket.destroy();
+    this.watchdog.onClose(() => socket.destroy());
+    await once(socket.setNoDelay(), event);
+    this.watchdog.feed();
+    return socket;
+  }
+
+  private agentFor(url: URL): Agent {
+    const createConnection = (_: unknown, done: (error: unknown, socket?: Socket) => void): void => {
+      this.connect(url).then((socket) => done(null, socket), done);
+    };
+    const agent = this.agents.get(url.origin) ?? Object.assign(new Agent({ keepAlive: true }), { createConnection });
+    this.agents.set(url.origin, agent);
+    return agent;
+  }
+
+  private exchange(outgoing: ClientRequest, { body, onProgress }: HttpRequest, size: number): Promise<IncomingMessage> {
+    return new Promise((resolve, reject) => {
+      outgoing.on('error', reject).on('response', (response) => {
+        // An answer before the end of the body leaves the connection unfit for another request.
+        if (!outgoing.writableEnded) response.once('close', () => outgoing.destroy());
+        resolve(response.on('error', () => {}));
+      });
+      if (!body) return void outgoing.end();
+      const report = (done: number): void => {
+        this.watchdog.feed();
+        onProgress?.(done);
+      };
+      const sendBody = (): void => void writeBody(outgoing, body, report).then(() => outgoing.end(), failLate);
+      // The server's reason for hanging up may still be on its way, and says more than a failed write does.
+      const failLate = (error: unknown): void => void setTimeout(reject, error instanceof OcppFwError ? 0 : 100, error);
+      if (size > MIB) whenInvited(outgoing, sendBody);
+      else sendBody();
+    });
+  }
+}
+
+/** Lets the server refuse a large body before it travels. One that ignores the question gets it after a second. */
+function whenInvited(outgoing: ClientRequest, sendBody: () => void): void {
+  let isDecided = false;
+  const decide = (shouldSend: boolean) => (): void => {
+    if (shouldSend && !isDecided) sendBody();
+    isDecided = true;
+  };
+  outgoing.setHeader('expect', '100-continue').flushHeaders();
+  outgoing.once('continue', decide(true)).once('response', decide(false)).once('close', decide(false));
+  outgoing.once('socket', () => setTimeout(decide(true), CONTINUE_WAIT_MS).unref());
+}

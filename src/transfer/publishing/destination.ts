@@ -1,0 +1,99 @@
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { type Check, warn } from '../../support/check.js';
+import { OcppFwError } from '../../support/errors.js';
+import { registerSecret } from '../../support/secrets.js';
+import { type Address, isUrl, parseAddress } from '../address.js';
+import type { Watchdog } from '../connection/watchdog.js';
+import { openFolderStore } from '../protocols/folder.js';
+import { describeUrl } from '../protocols/http/status.js';
+import { type Access, loadTransport, type Store } from '../transport.js';
+
+export interface Destination extends Access {
+  /** A folder, or the URL of one. */
+  to: string;
+  /** The address at which stations see that folder. */
+  publicUrl?: string;
+  /** For S3: make the location a presigned URL that lasts this long. */
+  presignMs?: number;
+}
+
+/** A checked destination. It has either a `folder` or an `address`. */
+export interface Site {
+  folder?: string;
+  address?: Address;
+  /** With the login from the URL, which wins. */
+  access: Access;
+  publicUrl?: string;
+  presignMs?: number;
+  /** Safe to show. */
+  label: string;
+}
+
+export function siteOf({ to, publicUrl, presignMs, ...given }: Destination): Site {
+  const folder = folderOf(to);
+  if (folder !== undefined) return { folder, access: {}, publicUrl, presignMs, label: folder };
+  const address = parseAddress(to);
+  // Not quoted: a password that broke the URL cannot be found in it to be masked.
+  if (!address || to.includes('#')) {
+    const fix =
+      'give a folder, or an ftp, ftps, sftp, http, https or s3 URL with any @ : # / or % in a name or password percent-encoded';
+    throw new OcppFwError('usage.invalid', 'the destination (--to) is no address that we can upload to', fix);
+  }
+  const { user = given.user, password = given.password } = address.login;
+  const access = { ...given, user, password };
+  for (const secret of secretsOf(access)) registerSecret(secret);
+  const site = { address, access, publicUrl, presignMs, label: describeUrl(address.url).replace(/\/$/, '') };
+  refuseUnusableLogin(site, address);
+  return site;
+}
+
+export function secretsOf({ password, token, identity, s3 }: Access): string[] {
+  return [password, token, identity?.passphrase, s3?.credentials?.secretAccessKey].filter(
+    (secret): secret is string => !!secret,
+  );
+}
+
+export async function openSite({ folder, address, access }: Site, watchdog: Watchdog): Promise<Store> {
+  if (!address) return openFolderStore(folder as string, watchdog);
+  return (await loadTransport(address.scheme))(address, access, watchdog);
+}
+
+export function describeFile({ folder, label }: Site, path: readonly string[]): string {
+  return folder === undefined ? [label, ...path].join('/') : join(folder, ...path);
+}
+
+export function cleartextWarning({ address, access, label }: Site): Check | undefined {
+  const secret = address?.scheme === 'http' && access.token ? 'token' : access.password && 'password';
+  if (!secret || (address?.scheme !== 'ftp' && address?.scheme !== 'http')) return undefined;
+  const message = `the ${secret} for ${label} travels unencrypted`;
+  return warn('transfer.cleartext-password', message, `upload over ${address.scheme}s:// or sftp://`);
+}
+
+function folderOf(to: string): string | undefined {
+  if (/^file:/i.test(to)) {
+    try {
+      return fileURLToPath(to);
+    } catch {
+      throw new OcppFwError('usage.invalid', `${to} is no folder of this machine`, 'give the plain path');
+    }
+  }
+  // These would quietly become a local folder with an odd name.
+  const isMistypedUrl = /^((s?ftp|ftpe?s|https?|s3):|[^/\\]+@[^/\\]+:)/i.test(to);
+  return isUrl(to) || isMistypedUrl ? undefined : to;
+}
+
+function refuseUnusableLogin({ access, label }: Site, { scheme, login }: Address): void {
+  const refuse = (problem: string, fix: string): never => {
+    throw new OcppFwError('usage.invalid', `${label}: ${problem}`, fix);
+  };
+  if (scheme === 's3' && login.user)
+    refuse('an S3 address takes no login', 'set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY');
+  if (scheme === 'sftp' && !access.user) refuse('SFTP needs a user name', 'write sftp://USER@HOST/PATH, or add --user');
+  if (/[^\x20-\x7e]/.test(access.token ?? ''))
+    refuse('the token holds a line break or other odd character', 'copy it again');
+  const endpoint = scheme === 's3' ? access.s3?.endpoint : undefined;
+  if (endpoint && !parseAddress(endpoint)?.scheme.startsWith('http')) {
+    refuse('the S3 endpoint is no URL', 'write it as https://HOST');
+  }
+}

@@ -1,0 +1,55 @@
+import { missingFlag, OcppFwError } from '../../support/errors.js';
+import { DAY_MS, SECOND_MS } from '../../support/time.js';
+import { parseAddress, urlBelow } from '../address.js';
+import type { Patience } from '../connection/watchdog.js';
+import { type Site, secretsOf } from './destination.js';
+
+const LONGEST_PRESIGN_MS = 7 * DAY_MS;
+
+/** Where stations find a file of the site. Nothing if the site does not say, and cannot be asked without a login. */
+export async function locationOf(site: Site, path: readonly string[], patience: Patience): Promise<string | undefined> {
+  const { address, publicUrl, presignMs } = site;
+  if (presignMs !== undefined) return presignedLocation(site, path, presignMs, patience);
+  if (publicUrl !== undefined) return urlBelow(publicFolder(publicUrl), path).href;
+  if (!address || address.scheme === 's3' || address.scheme === 'sftp') return undefined;
+  // The query of an upload address is most often a token, so it stays behind with the login.
+  return urlBelow(new URL(site.label.replace(/^ftpes:/, 'ftps:')), path).href;
+}
+
+export function missingLocation({ address, label }: Site): OcppFwError {
+  const alternative = address?.scheme === 's3' ? '; or add --presign 7d' : '';
+  return missingFlag('public-url', `the address at which stations see ${label}${alternative}`);
+}
+
+/** A location goes to every station and into every back office's log. */
+export function refuseUploadSecrets(location: string, sites: readonly Site[]): void {
+  const { login, url } = parseAddress(location) ?? {};
+  const carried = [login?.password, ...(url?.searchParams.values() ?? [])];
+  if (!sites.flatMap(({ access }) => secretsOf(access)).some((secret) => carried.includes(secret))) return;
+  const fix = 'give the stations an account of their own that can only read, and put that in --public-url';
+  throw new OcppFwError('usage.upload-secret', 'the public URL holds a secret that is used for uploading', fix);
+}
+
+function publicFolder(publicUrl: string): URL {
+  const scheme = parseAddress(publicUrl)?.scheme;
+  if (scheme && scheme !== 's3' && scheme !== 'ftpes' && !publicUrl.includes('#')) return new URL(publicUrl);
+  const fix = 'give an http(s), ftp(s) or sftp URL, with any @ : # / or % in its password percent-encoded';
+  throw new OcppFwError('usage.invalid', 'the public URL is no address that a station can download from', fix);
+}
+
+async function presignedLocation(
+  site: Site,
+  path: readonly string[],
+  lifetimeMs: number,
+  patience: Patience,
+): Promise<string> {
+  const { address, access } = site;
+  if (address?.scheme !== 's3' || site.publicUrl !== undefined) {
+    const message = `--presign is for an s3:// destination with no public URL, which ${site.label} is not`;
+    throw new OcppFwError('usage.invalid', message, 'give either --presign or --public-url');
+  }
+  if (lifetimeMs < SECOND_MS || lifetimeMs > LONGEST_PRESIGN_MS) {
+    throw new OcppFwError('usage.invalid', 'S3 presigns for 1s to 7d', 'for longer, use a CDN and --public-url');
+  }
+  return (await import('../protocols/s3/presign.js')).presign({ address, access }, path, lifetimeMs, patience);
+}

@@ -1,0 +1,81 @@
+import { readFile } from 'node:fs/promises';
+import { connect } from 'node:net';
+import { type Check, checkToError, isFailure } from '../../support/check.js';
+import { OcppFwError } from '../../support/errors.js';
+import { type Address, parseAddress } from '../address.js';
+import { isThisMachine } from '../diagnosis/location.js';
+import { type ClientRules, type Download, type DownloadOptions, downloadForClients } from '../download.js';
+import { portOf } from '../protocols/http/proxy.js';
+import { serverCaFile, startServer } from '../server/serve.js';
+import type { Site } from './destination.js';
+import { type Persistence, withRetries } from './session.js';
+
+/** Fetches the location with nothing but itself. Throws unless it gives the expected image to one client at least. */
+export async function readBack(
+  site: Site,
+  location: string,
+  clients: readonly ClientRules[],
+  options: DownloadOptions & Persistence,
+): Promise<Download[]> {
+  const embedded = await embeddedServerFor(site, location);
+  const tlsCa = [...(options.tlsCa ?? []), ...(embedded?.roots ?? [])];
+  try {
+    return await withRetries(async () => {
+      const downloads = await downloadForClients(embedded?.location ?? location, clients, { ...options, tlsCa });
+      const failures = downloads.map(({ checks }) => checks.find(isFailure));
+      if (failures.every(Boolean)) throw readBackError(failures[0] as Check, site, location);
+      return downloads;
+    }, options);
+  } finally {
+    await embedded?.close?.();
+  }
+}
+
+function readBackError(failure: Check, { publicUrl, presignMs }: Site, location: string): OcppFwError {
+  const { code, message, fix } = checkToError(failure);
+  const isGuessed = publicUrl === undefined && presignMs === undefined;
+  const advice =
+    isGuessed && /^transfer\.(login|denied|not-found)$/.test(code)
+      ? 'the destination is not open to anonymous download: add --public-url, the address that stations use'
+      : fix;
+  return new OcppFwError(code, `the image is stored, but a station could not fetch ${location} : ${message}`, advice);
+}
+
+interface Embedded {
+  location: string;
+  roots: string[];
+  close?: () => Promise<void>;
+}
+
+/** A folder that is published at a local HTTPS address is meant for `serve`, which need not be running yet. */
+async function embeddedServerFor({ folder, publicUrl }: Site, location: string): Promise<Embedded | undefined> {
+  const address = parseAddress(publicUrl ?? '');
+  if (folder === undefined || address?.scheme !== 'https' || !isThisMachine(address.host)) return undefined;
+  if (address.path.length > 0 || (await isListening(address))) {
+    return {
+      location,
+      roots: await readFile(serverCaFile(folder), 'utf8').then(
+        (pem) => [pem],
+        () => [],
+      ),
+    };
+  }
+  // On a free port, so that two runs at once do not answer each other's read-back.
+  const { url, caPem, close } = await startServer({ dir: folder, host: address.host, port: 0 });
+  return {
+    location: Object.assign(new URL(location), { port: new URL(url).port }).href,
+    roots: caPem ? [caPem] : [],
+    close,
+  };
+}
+
+function isListening({ host, url }: Address): Promise<boolean> {
+  return new Promise((resolve) => {
+    const socket = connect({ host, port: portOf(url), timeout: 2000 });
+    const answer = (isOpen: boolean) => (): void => {
+      socket.destroy();
+      resolve(isOpen);
+    };
+    socket.on('connect', answer(true)).on('timeout', answer(true)).on('error', answer(false));
+  });
+}

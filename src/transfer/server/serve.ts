@@ -1,0 +1,119 @@
+import { once } from 'node:events';
+import { existsSync, realpathSync } from 'node:fs';
+import { realpath, stat } from 'node:fs/promises';
+import { createServer as createPlainServer, type RequestListener, type Server } from 'node:http';
+import { createServer as createSecureServer } from 'node:https';
+import { type AddressInfo, isIP, type Socket } from 'node:net';
+import { hostname, networkInterfaces } from 'node:os';
+import { dirname, join, resolve } from 'node:path';
+import { messageOf, OcppFwError, systemCodeOf } from '../../support/errors.js';
+import { readError } from '../../support/file-errors.js';
+import { MINUTE_MS } from '../../support/time.js';
+import { respond, type ServedRequest } from './respond.js';
+import { ocppTlsOptions, type TlsPair } from './tls.js';
+
+export const DEFAULT_SERVE_URL = 'https://localhost:8443/';
+
+const DEFAULT_PORT = Number(new URL(DEFAULT_SERVE_URL).port);
+const LOOPBACK = '127.0.0.1';
+// A station may pause a download while it charges a car.
+const IDLE_MS = 10 * MINUTE_MS;
+
+export interface ServerOptions {
+  dir: string;
+  /** Loopback by default. */
+  host?: string;
+  /** 0 picks a free one. */
+  port?: number;
+  /** Without it the server makes certificates of its own. */
+  tls?: readonly TlsPair[];
+  /** More names and addresses for its own certificates. */
+  names?: readonly string[];
+  plainHttp?: boolean;
+  onRequest?: (request: ServedRequest) => void;
+}
+
+export interface RunningServer {
+  url: string;
+  /** The root of its own certificates, if it made them. */
+  caPem?: string;
+  close(): Promise<void>;
+}
+
+/** The root of the server's own certificates: beside the served folder, never inside it. */
+export function serverCaFile(dir: string): string {
+  return join(`${existsSync(dir) ? realpathSync(dir) : resolve(dir)}.tls`, 'ca.pem');
+}
+
+/** Serves the files of a folder, read-only, with ranges and the TLS suites that OCPP requires. */
+export async function startServer(options: ServerOptions): Promise<RunningServer> {
+  const { host = LOOPBACK, port = DEFAULT_PORT, plainHttp, onRequest } = options;
+  const root = await servedRoot(options.dir);
+  const names = [...new Set([...(options.names ?? []), ...namesOf(options.host)])];
+  const own = plainHttp || options.tls?.length ? undefined : await ownCertificates(root, names);
+  const listener: RequestListener = (request, response) => void respond(root, request, response).then(onRequest);
+  const server = plainHttp ? createPlainServer(listener) : secureServer(own?.pairs ?? options.tls ?? [], listener);
+  const sockets = new Set<Socket>();
+  server.setTimeout(IDLE_MS).on('connection', (socket: Socket) => {
+    sockets.add(socket.once('close', () => sockets.delete(socket)));
+  });
+  await listen(server, host === 'localhost' ? LOOPBACK : host, port);
+  const [name = host] = names;
+  const authority = `${isIP(name) === 6 ? `[${name}]` : name}:${(server.address() as AddressInfo).port}`;
+  return {
+    url: `${plainHttp ? 'http' : 'https'}://${authority}/`,
+    caPem: own?.caPem,
+    async close() {
+      const closed = new Promise((done) => server.close(done));
+      for (const socket of sockets) socket.destroy();
+      await closed;
+    },
+  };
+}
+
+async function servedRoot(dir: string): Promise<string> {
+  const root = await realpath(dir).catch((error: unknown) => Promise.reject(readError(error, dir, 'the folder')));
+  if ((await stat(root)).isDirectory() && dirname(root) !== root) return root;
+  throw new OcppFwError(
+    'usage.invalid',
+    `${dir} is no folder that can be served`,
+    'name the folder that holds the images',
+  );
+}
+
+/** The first is the one to show. */
+function namesOf(host = 'localhost'): string[] {
+  const local = ['localhost', LOOPBACK, '::1'];
+  if (host !== '0.0.0.0' && host !== '::') return [host, ...local];
+  const interfaces = Object.values(networkInterfaces()).flatMap((list) => list ?? []);
+  const reachable = interfaces.filter(({ internal, family }) => !internal && (host === '::' || family === 'IPv4'));
+  const machine = /^[a-z0-9][a-z0-9.-]*$/i.test(hostname()) ? [hostname()] : [];
+  return [...reachable.map(({ address }) => address), ...local, ...machine];
+}
+
+async function ownCertificates(root: string, names: string[]): Promise<{ caPem: string; pairs: TlsPair[] }> {
+  const { issuePairs, persistentAuthority } = await import('./authority.js');
+  // TLS clients go by the real clock, whatever time the run pretends it is.
+  const now = new Date();
+  const authority = await persistentAuthority(serverCaFile(root), now);
+  return { caPem: authority.caPem, pairs: await issuePairs(authority, names, now) };
+}
+
+function secureServer(pairs: readonly TlsPair[], listener: RequestListener): Server {
+  try {
+    return createSecureServer(ocppTlsOptions(pairs), listener);
+  } catch (error) {
+    const message = `the TLS certificate and key cannot be used: ${messageOf(error)}`;
+    throw new OcppFwError('usage.invalid', message, 'give each --tls-cert its own --tls-key');
+  }
+}
+
+async function listen(server: Server, host: string, port: number): Promise<void> {
+  try {
+    await once(server.listen(port, host), 'listening');
+  } catch (error) {
+    const cause = systemCodeOf(error) === 'EADDRINUSE' ? 'the port is in use' : messageOf(error);
+    const fix = 'choose another --port (0 picks a free one), and a --host that is an address of this machine';
+    throw new OcppFwError('transfer.cannot-listen', `cannot listen on ${host} port ${port}: ${cause}`, fix);
+  }
+}

@@ -1,0 +1,46 @@
+import { stat } from 'node:fs/promises';
+import { basename } from 'node:path';
+import { OcppFwError } from '../support/errors.js';
+import { readError } from '../support/file-errors.js';
+import type { FileSlice } from '../support/image-file.js';
+import { registerSecret } from '../support/secrets.js';
+import { type Address, parseAddress, urlBelow } from './address.js';
+import { type Patience, watched } from './connection/watchdog.js';
+import { HttpClient } from './protocols/http/client.js';
+import { basicAuthorization } from './protocols/http/proxy.js';
+import { isSuccess, statusError } from './protocols/http/status.js';
+
+export interface UploadFileOptions extends Patience {
+  /** PEM texts. */
+  tlsCa?: string[];
+}
+
+/**
+ * Uploads a file as a station does its log: over FTP(S) or HTTP(S), with only the login in the URL.
+ * As in `curl -T`, a URL that ends in a slash gets the file's name. Throws a `transfer.*` error.
+ */
+export async function uploadFile(url: string, file: string, options: UploadFileOptions = {}): Promise<void> {
+  const address = parseAddress(url);
+  if (!address || !/^(ht|f)tps?$/.test(address.scheme)) {
+    throw new OcppFwError('transfer.bad-address', 'the upload address is no FTP(S) or HTTP(S) URL', 'correct it');
+  }
+  registerSecret(address.login.password);
+  const { size } = await stat(file).catch((error: unknown) => Promise.reject(readError(error, file, 'the file')));
+  const slice = { path: file, offset: 0, size };
+  const name = /(^|\/)$/.test(address.url.pathname) ? [basename(file)] : [];
+  const tls = { roots: options.tlsCa };
+  await watched(address.url.host, options, async (watchdog) => {
+    if (address.scheme.startsWith('http')) return sendOverHttp(new HttpClient(watchdog, tls), address, name, slice);
+    const { openFtpStore } = await import('./protocols/ftp/store.js');
+    await (await openFtpStore(address, { ...address.login, tls }, watchdog)).put(name, slice);
+  });
+}
+
+async function sendOverHttp(client: HttpClient, address: Address, name: string[], body: FileSlice): Promise<void> {
+  const url = name.length > 0 ? urlBelow(address.url, name) : address.url;
+  const authorization = basicAuthorization(address.login);
+  const headers = { 'content-type': 'application/octet-stream', ...(authorization && { authorization }) };
+  let response = await client.send({ method: 'PUT', url, headers, body });
+  if (response.statusCode === 405) response = await client.send({ method: 'POST', url, headers, body });
+  if (!isSuccess(response)) throw statusError(response.statusCode ?? 0, 'write', url);
+}
