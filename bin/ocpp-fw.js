@@ -1,4 +1,3 @@
 #!/usr/bin/env node
-import { main } from '../dist/cli.js';
-
-await main(process.argv.slice(2));
+// CommonJS, by the package.json beside it: starting Node's ES module loader is a tenth of a short run.
+require('../dist/cli.cjs').main(process.argv.slice(2));

@@ -1,27 +1,27 @@
-// Builds dist/. Few, flat files start faster than one module per source file.
+// Builds dist/: the library as ES modules, and the command line in a form that starts quickly.
 import { execFileSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
+import { buildCli } from './build/cli.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
-
-rmSync(join(root, 'dist'), { recursive: true, force: true });
-
-await build({
+const options = {
   absWorkingDir: root,
-  entryPoints: { index: 'src/index.ts', cli: 'src/cli/main.ts' },
   outdir: 'dist',
   bundle: true,
   splitting: true,
-  packages: 'external',
   format: 'esm',
   platform: 'node',
   target: 'node20.19',
   logLevel: 'warning',
-});
+};
+
+rmSync(join(root, 'dist'), { recursive: true, force: true });
+await build({ ...options, entryPoints: ['src/index.ts'], packages: 'external' });
+await buildCli(options);
 
 if (process.argv.includes('--types')) {
   const tsc = join(dirname(createRequire(import.meta.url).resolve('typescript/package.json')), 'bin', 'tsc');
