@@ -1,9 +1,9 @@
 const MASK = '***';
 // Masking a shorter value would garble ordinary words, and so give the secret away by its outline.
 const SHORTEST_MASKED = 6;
-const URL_PASSWORD = /\b([a-z][a-z0-9+.-]{1,15}:\/\/[^\s/:"]{0,256}:)[^\s"]{1,1024}@(?=[^\s@"]*(?:[\s"]|$))/gi;
+const URL_PASSWORD = /\b([a-z][a-z0-9+.-]{1,15}:\/\/[^\s/:"[]{0,256}:)[^\s"]{1,1024}@(?=[^\s@"]*(?:[\s"]|$))/gi;
 const SECRET_PARAMETER =
-  /([?&;](?:x-amz-signature|x-amz-security-token|x-goog-signature|signature|sig|token|access_token|password|pin-value)=)[^\s&;"']+/gi;
+  /([?&](?:x-amz-signature|x-amz-security-token|x-goog-signature|signature|sig|token|access_token|password)=|pin-value=)[^\s&;"']+/gi;
 
 const knownSecrets = new Set<string>();
 

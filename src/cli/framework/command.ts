@@ -49,5 +49,6 @@ export interface Command<Name extends FlagName = FlagName> {
 }
 
 export function defineCommand<const Name extends FlagName>(command: Command<Name>): Command {
-  return command as unknown as Command;
+  // Shared groups of flags may overlap.
+  return { ...command, flags: [...new Set(command.flags)] } as unknown as Command;
 }

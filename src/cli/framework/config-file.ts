@@ -10,6 +10,8 @@ export interface ConfigValue {
   values: (string | Mapping)[];
   /** The file and line, for messages. */
   where: string;
+  /** The user did not name the file: it only lay in the working folder. */
+  wasFound?: boolean;
 }
 
 type Locate = (node: unknown) => string;

@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { refuseKeyThatRunsCode } from '../../signing/key-spec.js';
 import { OcppFwError } from '../../support/errors.js';
 import { parseSize } from '../../support/sizes.js';
 import { listWords } from '../../support/text.js';
@@ -35,8 +36,11 @@ export async function resolveSettings(command: Command, typed: TypedFlags): Prom
   const config = await loadConfig(command, typed);
   const given = new Map<FlagName, Given | undefined>();
   for (const name of [...GLOBAL_FLAG_NAMES, ...command.flags]) {
-    const fallback = command.flagOnly?.includes(name) ? undefined : (fromVariable(name) ?? fromConfig(name, config));
-    given.set(name, fromFlag(name, typed) ?? fallback);
+    const isFlagOnly = command.flagOnly?.includes(name);
+    given.set(
+      name,
+      fromFlag(name, typed) ?? (isFlagOnly ? undefined : (fromVariable(name) ?? fromConfig(name, config))),
+    );
   }
   const at = given.get('at');
   const now = at ? (convert({ ...FLAGS.at, type: 'time' }, at, new Date()) as Date) : new Date();
@@ -52,11 +56,11 @@ export function parseSwitch(text: string): boolean | undefined {
 
 async function loadConfig(command: Command, typed: TypedFlags): Promise<Map<string, ConfigValue>> {
   if (typed.has('no-config')) return new Map();
-  let path = typed.get('config')?.at(-1);
-  if (!command.explicitConfig && !convert(FLAGS['no-config'], fromVariable('no-config'), new Date())) {
-    path ??= process.env[variableOf('config')] || (existsSync(CONFIG_FILE) ? CONFIG_FILE : undefined);
-  }
-  return path === undefined ? new Map() : (await import('./config-file.js')).readConfig(path);
+  const maySearch = !command.explicitConfig && !convert(FLAGS['no-config'], fromVariable('no-config'), new Date());
+  const named = typed.get('config')?.at(-1) ?? (maySearch ? process.env[variableOf('config')] : undefined);
+  if (!named && !(maySearch && existsSync(CONFIG_FILE))) return new Map();
+  const config = await (await import('./config-file.js')).readConfig(named || CONFIG_FILE);
+  return new Map([...config].map(([name, value]) => [name, { ...value, wasFound: !named }]));
 }
 
 function fromFlag(name: FlagName, typed: TypedFlags): Given | undefined {
@@ -74,6 +78,7 @@ function fromVariable(name: FlagName): Given | undefined {
 
 function fromConfig(name: FlagName, config: Map<string, ConfigValue>): Given | undefined {
   const value = config.get(name);
+  if (value?.wasFound) for (const text of value.values) refuseKeyThatRunsCode(String(text), value.where);
   return value && { ...value, origin: 'config' };
 }
 
