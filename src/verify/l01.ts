@@ -50,7 +50,9 @@ export function clientRulesOf({ download, station }: Target): ClientRules {
 
 /** Step 3: verify the signature over what was downloaded. */
 export function judgeSignature({ fields, path: [signer], target }: Admission, image: ImageDigest | undefined): Check[] {
-  if (image && signer && fields.signature) return checkSignature(fields.signature, signer.key, image, target);
+  const file = fields.location?.split('/').at(-1);
+  if (image && signer && fields.signature)
+    return checkSignature(fields.signature, signer.key, { file, ...image }, target);
   const lacking = !fields.signature ? 'signature' : !signer ? 'readable certificate' : 'image';
   return [notChecked('signature.absent', `not checked: there is no ${lacking}`)];
 }

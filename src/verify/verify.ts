@@ -1,4 +1,4 @@
-import { type RequestFields, requestFields } from '../ocpp/update-request.js';
+import { type RequestFields, requestFields, type UpdateRequest } from '../ocpp/update-request.js';
 import { DEFAULT_VERSION, type OcppVersion } from '../ocpp/versions.js';
 import { applyStrictness, type Check, isFailure, notChecked, type Strictness } from '../support/check.js';
 import { missingFlag } from '../support/errors.js';
@@ -32,6 +32,12 @@ export interface SignedImageOptions extends VerifyOptions {
   fields?: Partial<RequestFields>;
 }
 
+export interface VerifiedOffers {
+  verification: Verification;
+  /** One for each result. */
+  requests: UpdateRequest[];
+}
+
 type Run = VerifyOptions & Pick<CertificateOptions, 'revocationAnswers'>;
 
 /** Gives each target's verdict on one request. The image is read or downloaded once. */
@@ -44,6 +50,11 @@ export function verifyRequest(request: RequestUnderTest, options: VerifyOptions)
 
 /** Gives each target's verdict on the request that it would be sent for a bundle or for loose files. */
 export async function verifySignedImage(signed: SignedImage, options: SignedImageOptions): Promise<Verification> {
+  return (await verifyOffers(signed, options)).verification;
+}
+
+/** Like `verifySignedImage`, for a caller that goes on to send the very requests that were judged. */
+export async function verifyOffers(signed: SignedImage, options: SignedImageOptions): Promise<VerifiedOffers> {
   const { location, version = DEFAULT_VERSION, now } = options;
   const { size, sha256 } = signed.image;
   const source =
@@ -58,7 +69,7 @@ export async function verifySignedImage(signed: SignedImage, options: SignedImag
     fields: requestFields(options.fields ?? {}, now),
   };
   const offers = await Promise.all(options.targets.map((target) => chooseOffer(signed, target, run)));
-  return judgeAll(offers, run);
+  return { verification: await judgeAll(offers, run), requests: offers.map(({ payload }) => payload) };
 }
 
 async function judgeAll(requests: readonly RequestUnderTest[], options: Run): Promise<Verification> {
@@ -69,7 +80,7 @@ async function judgeAll(requests: readonly RequestUnderTest[], options: Run): Pr
   const admissions = await Promise.all(
     targets.map((target, index) => admitRequest(requests[index] ?? first, target, run)),
   );
-  const downloads = await obtainImages(admissions, first.unhosted === true, run);
+  const downloads = await obtainImages(admissions, first.unhosted === true, run, run.now);
   const judged = admissions.map((admission, index) => conclude(admission, downloads[index] as Download, run));
 
   const results = judged.slice(0, requests.length);
@@ -84,7 +95,7 @@ function conclude(admission: Admission, download: Download, run: Run): TargetRes
   const signature = judgeSignature(admission, image);
   const { previous, firmwareVersion: version, now } = run;
   // What the body looked like is the cause, and the bad signature only its effect.
-  const suspect = download.suspect && signature.some(isFailure) ? download.suspect : undefined;
+  const suspect = signature.some(({ code }) => code === 'signature.other-content') ? download.suspect : undefined;
   const checks = [
     ...admission.checks,
     ...(previous ? compareWithPrevious({ version, signer: path[0], root }, previous, now) : []),

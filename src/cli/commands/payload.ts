@@ -1,8 +1,150 @@
-import { OcppFwError } from '../../support/errors.js';
-import { defineCommand } from '../framework/command.js';
+import { openBundle } from '../../bundle/read-bundle.js';
+import { callFrame } from '../../ocpp/frame.js';
+import type { UpdateRequest } from '../../ocpp/update-request.js';
+import { DEFAULT_VERSION, type OcppVersion, VERSIONS } from '../../ocpp/versions.js';
+import { leafOf, readCertificates } from '../../pki/read-certificates.js';
+import { requestFor, writeRequest } from '../../release/payload.js';
+import { citrineosBody, steveBody } from '../../rollout/bodies.js';
+import { missingFlag, OcppFwError } from '../../support/errors.js';
+import { MINUTE_MS } from '../../support/time.js';
+import { readLooseFiles, withDerSignatures } from '../../verify/inputs/loose-files.js';
+import type { SignedImage } from '../../verify/offer.js';
+import { loadTargets } from '../../verify/targets/load.js';
+import type { Target } from '../../verify/targets/target.js';
+import { loadTrust } from '../../verify/trust.js';
+import { type Context, defineCommand } from '../framework/command.js';
+import { refuseFlags } from '../shared/bundling.js';
+import { LOOSE_FILE_FLAGS, looseFilesOf, REQUEST_FLAGS, requestFieldsOf } from '../shared/requesting.js';
+import { withSigner } from '../shared/signer.js';
+import { unchosenTargets } from '../shared/verifying.js';
+
+const FLAGS = [
+  ...['location', 'target', 'format', ...REQUEST_FLAGS, 'root', 'intermediates', 'crl', ...LOOSE_FILE_FLAGS],
+  ...[
+    'station',
+    'stations',
+    'sign-message',
+    'message-cert',
+    'passphrase-file',
+    'output',
+    'force',
+    'strict',
+    'allow',
+    'at',
+  ],
+] as const;
+
+type PayloadContext = Context<(typeof FLAGS)[number]>;
+
+const VERSION_OF_SYSTEM: Partial<Record<string, OcppVersion>> = { steve: '1.6', citrineos: '2.0.1' };
+// SteVe refuses a time that is not in the future.
+const STEVE_LEAD_MS = 2 * MINUTE_MS;
 
 export default defineCommand({
-  flags: [],
-  examples: [],
-  run: () => Promise.reject(new OcppFwError('internal.not-built', 'payload is not built yet', 'use a later release')),
+  arguments: { '[bundle]': 'the bundle; or give --image, --signature and --cert' },
+  flags: FLAGS,
+  flagHelp: {
+    target: 'the one target that the request is for (default: ocpp)',
+    root: 'take the signature whose certificate chains to this root',
+    crl: 'with --root: pass over a signature whose certificate this list revokes',
+    image: 'the image, with loose files',
+    stations: "a list of stations to name in SteVe's body",
+  },
+  flagOnly: ['output'],
+  examples: [
+    'ocpp-fw payload wallbox-1.4.0.ocppfw.zip --location https://fw.example.com/fw.bin --target everest',
+    'ocpp-fw payload wallbox-1.4.0.ocppfw.zip --location https://fw.example.com/fw.bin --ocpp 2.0.1 --format frame',
+    'ocpp-fw payload --image fw.bin --signature fw.sig --cert signer.pem --location https://fw.example.com/fw.bin',
+  ],
+  async run(context) {
+    const { settings, now, warn } = context;
+    const { location, root: roots, intermediates, crl: crls, output } = settings;
+    if (!location) throw missingFlag('location', 'the address from which stations download the image');
+    if (crls.length > 0 && roots.length === 0)
+      throw missingFlag('root', 'a CRL can only be checked against its issuer');
+    const version = versionOf(context);
+    const { target, chosen } = await targetOf(context);
+    const fields = requestFieldsOf(settings);
+    if (settings.format === 'steve') fields.retrieveAt = futureTime(fields.retrieveAt, now);
+
+    const trust = roots.length > 0 ? await loadTrust({ roots, intermediates, crls }) : {};
+    const others = { targets: unchosenTargets(chosen), warn: context.advise };
+    const request = await requestFor(await readSigned(context), target, {
+      location,
+      now,
+      version,
+      fields,
+      ...trust,
+      warn,
+      others,
+    });
+    const payload = await inFormat(request, version, context);
+    const json = { target: target.name, ocpp: version, action: VERSIONS[version].updateAction };
+    if (!output) return { json: { ...json, payload }, text: JSON.stringify(payload, null, 2), unmasked: true };
+    await writeRequest(output, payload, location, settings.force);
+    return { json: { ...json, file: output }, text: `wrote ${output}` };
+  },
 });
+
+async function readSigned(context: PayloadContext): Promise<SignedImage> {
+  const { args, settings, progress } = context;
+  if (args[0] === undefined) return withDerSignatures(await readLooseFiles(looseFilesOf(settings), progress));
+  refuseFlags(context, LOOSE_FILE_FLAGS, 'with a bundle');
+  return openBundle(args[0], { progress });
+}
+
+/** A config names every target of a release, which says nothing on which one this request is for. */
+async function targetOf({ settings, originOf }: PayloadContext): Promise<{ target: Target; chosen: string[] }> {
+  const [target, ...more] = await loadTargets(settings.target);
+  if (more.length === 0) return { target: target as Target, chosen: settings.target };
+  if (originOf('target') === 'flag') {
+    throw new OcppFwError(
+      'usage.invalid',
+      'a request is for one target',
+      'name one; ocpp-fw release writes a request for each',
+    );
+  }
+  return { target: target as Target, chosen: [] };
+}
+
+function versionOf({ settings: { format = 'json', ocpp } }: PayloadContext): OcppVersion {
+  const needed = VERSION_OF_SYSTEM[format];
+  if (!needed || !ocpp || ocpp === needed) return needed ?? ocpp ?? DEFAULT_VERSION;
+  throw new OcppFwError(
+    'request.version',
+    `${format} sends a signed update in OCPP ${needed} only`,
+    `use --ocpp ${needed}`,
+  );
+}
+
+function futureTime(time: Date | undefined, now: Date): Date {
+  return time && time > now ? time : new Date(now.getTime() + STEVE_LEAD_MS);
+}
+
+async function inFormat(request: UpdateRequest, version: OcppVersion, context: PayloadContext): Promise<unknown> {
+  const {
+    format,
+    'sign-message': key,
+    'message-cert': certificateFile,
+    'passphrase-file': passphraseFile,
+  } = context.settings;
+  if (key && format !== 'frame')
+    throw new OcppFwError('usage.invalid', 'only a frame can be signed', 'add --format frame');
+  if (format === 'steve') return steveBody(request, await stationsOf(context));
+  if (format === 'citrineos') return citrineosBody(request);
+  if (format !== 'frame') return request;
+  const message = { action: VERSIONS[version].updateAction, messageType: 2, payload: request } as const;
+  if (!key) return callFrame(message.action, request);
+  const { signMessage } = await import('../../ocpp/signed-message.js');
+  const certificate = certificateFile ? leafOf(await readCertificates(certificateFile)) : undefined;
+  const signed = await withSigner(key, passphraseFile, (signer) => signMessage(message, signer, certificate));
+  return callFrame(signed.action, signed.payload);
+}
+
+async function stationsOf({ settings }: PayloadContext): Promise<string[]> {
+  const listed: string[] = [];
+  const stations = [...new Set([...settings.station, ...listed])];
+  if (stations.length === 0)
+    throw missingFlag('station', "SteVe's body names the stations; or give a list with --stations");
+  return stations;
+}

@@ -1,8 +1,114 @@
+import { readCertificatePool } from '../../pki/read-certificates.js';
 import { OcppFwError } from '../../support/errors.js';
-import { defineCommand } from '../framework/command.js';
+import { digestImage } from '../../support/image-file.js';
+import { oneLine } from '../../support/text.js';
+import { readLooseFiles } from '../../verify/inputs/loose-files.js';
+import { readInput } from '../../verify/inputs/read-input.js';
+import type { SignedImage } from '../../verify/offer.js';
+import { warnOfOtherTargets } from '../../verify/other-targets.js';
+import { exitCodeOfVerification, type Verification } from '../../verify/result.js';
+import { type VerifyOptions, verifyRequest, verifySignedImage } from '../../verify/verify.js';
+import { type Context, defineCommand } from '../framework/command.js';
+import { refuseFlags } from '../shared/bundling.js';
+import { reportWriter } from '../shared/reports.js';
+import { LOOSE_FILE_FLAGS, looseFilesOf, REQUEST_FLAGS, requestFieldsOf } from '../shared/requesting.js';
+import { formatVerification } from '../shared/verdict.js';
+import { unchosenTargets, VERIFY_FLAGS, verifyOptionsOf } from '../shared/verifying.js';
+
+const FLAGS = [
+  ...VERIFY_FLAGS,
+  ...LOOSE_FILE_FLAGS,
+  'location',
+  ...REQUEST_FLAGS,
+  'fw-version',
+  'message-cert',
+  'report',
+] as const;
+
+type Name = (typeof FLAGS)[number];
+
+interface Judged {
+  verification: Verification;
+  /** What the input turned out to be, as a line and as JSON fields. */
+  heading?: string;
+  details?: object;
+}
 
 export default defineCommand({
-  flags: [],
-  examples: [],
-  run: () => Promise.reject(new OcppFwError('internal.not-built', 'verify is not built yet', 'use a later release')),
+  arguments: { '[input]': "a request (- for standard input), a bundle, or a vendor's zip or folder" },
+  flags: FLAGS,
+  flagHelp: {
+    location: 'with a bundle or loose files: check the copy that is hosted here',
+    org: 'the organization (O=) that the signer must have',
+    'fw-version': "this release's version, for --previous, where the input states none",
+  },
+  explicitConfig: true,
+  details: 'Exit codes: 0 ok, 2 unreadable input, 3 request, 4 certificate, 5 revoked, 6 download, 7 signature.',
+  examples: [
+    'ocpp-fw verify request.json --root root.pem --target everest',
+    'ocpp-fw verify wallbox-1.4.0.ocppfw.zip --root root.pem --target all --report check.html',
+    'ocpp-fw verify --image fw.bin --signature fw.sig --cert signer.pem --root root.pem',
+  ],
+  async run(context) {
+    const { args, settings, now } = context;
+    const writeReports = await reportWriter(settings.report);
+    const options = { ...(await verifyOptionsOf(context)), otherTargets: unchosenTargets(settings.target) };
+    const {
+      heading,
+      details,
+      verification: judged,
+    } = await judge(context, { ...options, firmwareVersion: settings['fw-version'] });
+    const { others = [], ...verification } = judged;
+    for (const warning of warnOfOtherTargets(verification.results, others)) context.advise(warning);
+    await writeReports({ title: 'Firmware verification', input: args[0] ?? settings.image ?? '', now, verification });
+    return {
+      json: { ...verification, ...details },
+      text: `${heading ? `${oneLine(heading)}\n` : ''}${formatVerification(verification)}`,
+      exitCode: exitCodeOfVerification(verification),
+    };
+  },
 });
+
+async function judge(context: Context<Name>, options: VerifyOptions): Promise<Judged> {
+  const {
+    args: [path],
+    settings,
+    progress,
+  } = context;
+  const { location, ocpp: version, 'message-cert': messageCert } = settings;
+  const judgeSigned = (signed: SignedImage, firmwareVersion = options.firmwareVersion): Promise<Verification> =>
+    verifySignedImage(signed, { ...options, firmwareVersion, location, version, fields: requestFieldsOf(settings) });
+  if (path === undefined) {
+    if (!settings.image && !settings.signature) throw nothingToVerify();
+    return { verification: await judgeSigned(await readLooseFiles(looseFilesOf(settings), progress)) };
+  }
+
+  const messageCertificates = await readCertificatePool(messageCert ? [messageCert] : []);
+  const input = await readInput(path, { version, messageCertificates, progress });
+  if (input.kind === 'request') {
+    refuseFlags(
+      context,
+      ['signature', 'cert', 'location', ...REQUEST_FLAGS.filter((name) => name !== 'ocpp')],
+      'with a request',
+    );
+    const image = settings.image ? await digestImage(settings.image, progress) : undefined;
+    return { verification: await verifyRequest(input.request, { ...options, image }) };
+  }
+  refuseFlags(context, [...LOOSE_FILE_FLAGS, 'message-cert'], 'with a bundle, zip or folder');
+  if (input.kind === 'vendor') {
+    const { found } = input.signed;
+    const heading = `found     image ${found.image}, signature ${found.signature}, certificate ${found.certificates.join(', ')}`;
+    return { verification: await judgeSigned(input.signed), heading, details: { found } };
+  }
+  const { name, version: firmwareVersion, models } = input.signed;
+  return {
+    verification: await judgeSigned(input.signed, firmwareVersion),
+    heading: `bundle    ${name} ${firmwareVersion} (name and version are unsigned labels)`,
+    details: { unsigned: { name, version: firmwareVersion, models } },
+  };
+}
+
+function nothingToVerify(): OcppFwError {
+  const fix = 'name a request or a bundle, or give --image, --signature and --cert';
+  return new OcppFwError('usage.missing', 'there is nothing to verify', fix);
+}

@@ -66,7 +66,7 @@ export async function publishedBundle(
   });
 }
 
-function compareBundles(theirs: Bundle, ours: Bundle): Published {
+export function compareBundles(theirs: Bundle, ours: Bundle): Published {
   const certificates = ({ pairs }: Bundle): string =>
     [...new Set(pairs.map((pair) => pair.certificate.fingerprint))].sort().join();
   const rest = ({ name, version, models, notes, image, pairs }: Bundle): string =>

@@ -21,7 +21,7 @@ export async function readCertificateField(field: string, version: OcppVersion):
   const encoded = VERSIONS[version].certificateEncoding === 'hex' ? hexBlocks(field) : pemBlocks(field);
   if (!encoded) return { certificates: await readGenerously(field), fault: encodingFault(field, version) };
   try {
-    return { certificates: encoded.map(parseCertificate) };
+    return { certificates: encoded.map((der) => parseCertificate(der, 'it')) };
   } catch (error) {
     const message = `signingCertificate holds no well-formed X.509 certificate: ${messageOf(error)}`;
     return {

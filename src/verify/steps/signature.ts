@@ -1,5 +1,6 @@
 import type { KeyInfo } from '../../pki/public-key.js';
-import { type Examination, examineSignature } from '../../signing/examine.js';
+import { canExamine, examineSignature, SUPPORTED_KEYS, type ValidSignature } from '../../signing/examine.js';
+import { SCHEME_NAMES } from '../../signing/sign-digest.js';
 import type { Scheme } from '../../signing/signer.js';
 import { type Check, fail, isFailure, pass } from '../../support/check.js';
 import type { ImageDigest } from '../../support/image-file.js';
@@ -9,10 +10,7 @@ import type { KeyType, Target } from '../targets/target.js';
 import { bySeverity } from './findings.js';
 import { readSignatureField } from './signature-field.js';
 
-type Valid = Extract<Examination, { valid: true }>;
-
-export const SCHEME_NAMES: Record<Scheme, string> = { pss: 'RSA-PSS', pkcs1: 'PKCS#1 v1.5', ecdsa: 'ECDSA' };
-export const CERTIFICATE_KINDS: Record<KeyType, string> = {
+const CERTIFICATE_KINDS: Record<KeyType, string> = {
   rsa: 'an ordinary RSA certificate',
   'rsa-pss': 'an RSASSA-PSS certificate',
   ec: 'an EC certificate',
@@ -22,16 +20,26 @@ const SALT_BYTES = 32;
 const SIGN_AGAIN = 'sign again with ocpp-fw sign, or give openssl -sigopt rsa_pss_saltlen:32 and SHA-256 throughout';
 
 /** L01.FR.04: the signature covers the whole file. First what the bytes are, then whether this target takes them. */
-export function checkSignature(field: string, key: KeyInfo, image: ImageDigest, target: Target): Check[] {
+export function checkSignature(
+  field: string,
+  key: KeyInfo,
+  image: ImageDigest & { file?: string },
+  target: Target,
+): Check[] {
   const { bytes, checks } = readSignatureField(field, target);
   if (!bytes) return checks;
-  if (key.type === 'other') {
+  if (key.type === 'other' || !canExamine(key)) {
     return [
       ...checks,
-      fail('signature.wrong-scheme', 'no station verifies with this kind of key', 'use an RSA key', RULE),
+      fail(
+        'signature.unsupported-key',
+        'we cannot verify a signature under this kind of key',
+        `sign with ${SUPPORTED_KEYS}`,
+        RULE,
+      ),
     ];
   }
-  const found = examineSignature(bytes, Buffer.from(image.sha256, 'hex'), key);
+  const found = examineSignature(bytes, Buffer.from(image.sha256, 'hex'), key, image.file);
   if (!found.valid) return [...checks, fail(found.code, found.message, found.fix, RULE)];
 
   if (!target.signature.schemes[key.type].includes(found.scheme))
@@ -66,7 +74,11 @@ function schemeFix(scheme: Scheme, keyType: KeyType, { name, signature: { scheme
   return other ? `sign with --scheme ${other} under ${CERTIFICATE_KINDS[kind as KeyType]}` : 'check the target file';
 }
 
-function checkPssParameters({ saltLength = 0, mgfHash = 'sha256' }: Valid, key: KeyInfo, target: Target): Check[] {
+function checkPssParameters(
+  { saltLength = 0, mgfHash = 'sha256' }: ValidSignature,
+  key: KeyInfo,
+  target: Target,
+): Check[] {
   const stated = key.pss;
   if (stated) {
     const saltFits =
@@ -93,7 +105,7 @@ function checkPssParameters({ saltLength = 0, mgfHash = 'sha256' }: Valid, key: 
   return bySeverity(target.signature.otherSalt, 'signature.wrong-salt', message, SIGN_AGAIN);
 }
 
-function checkEcdsaEncoding({ rawEcdsa }: Valid, target: Target): Check[] {
+function checkEcdsaEncoding({ rawEcdsa }: ValidSignature, target: Target): Check[] {
   if (target.signature.ecdsaEncodings.includes(rawEcdsa ? 'raw' : 'der')) return [];
   const message = `valid ECDSA, but ${rawEcdsa ? 'as raw r‖s' : 'in DER'}, which ${target.name} cannot decode`;
   const fix = 'convert it with ocpp-fw pack, and make the request with ocpp-fw payload for this target';

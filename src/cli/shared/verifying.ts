@@ -1,0 +1,79 @@
+import { existsSync } from 'node:fs';
+import { leafOf, readCertificates } from '../../pki/read-certificates.js';
+import { OcppFwError } from '../../support/errors.js';
+import { readSmallFile } from '../../support/read-file.js';
+import type { SignerPin } from '../../verify/steps/pins.js';
+import { builtInTargets, DEFAULT_TARGET, loadTargets } from '../../verify/targets/load.js';
+import type { Target } from '../../verify/targets/target.js';
+import { loadTrust } from '../../verify/trust.js';
+import type { VerifyOptions } from '../../verify/verify.js';
+import type { Context } from '../framework/command.js';
+import { DOWNLOAD_FLAGS, downloadOptionsOf } from './downloading.js';
+
+export const VERIFY_FLAGS = [
+  'root',
+  'target',
+  'intermediates',
+  'crl',
+  'online',
+  'require-revocation',
+  'sha256',
+  'signer',
+  'org',
+  'previous',
+  'installed',
+  ...DOWNLOAD_FLAGS,
+  'strict',
+  'allow',
+  'at',
+] as const;
+
+const SHA256_HEX = /^[\da-f]{64}$/;
+
+export async function verifyOptionsOf(context: Context<(typeof VERIFY_FLAGS)[number]>): Promise<VerifyOptions> {
+  const { settings, now, progress } = context;
+  const { root: roots, intermediates, crl: crls, online, strict, allow, previous, installed } = settings;
+  return {
+    now,
+    strict,
+    allow,
+    targets: await loadTargets(settings.target),
+    trust: await loadTrust({ roots, intermediates, crls, online, requireRevocation: settings['require-revocation'] }),
+    pins: {
+      sha256: settings.sha256 && imagePinOf(settings.sha256),
+      signers: await Promise.all(settings.signer.map(signerPinOf)),
+      organization: settings.org,
+    },
+    download: { ...(await downloadOptionsOf(settings)), progress },
+    previous: previous
+      ? await (await import('../../bundle/read-bundle.js')).openBundle(previous, { progress })
+      : undefined,
+    installed: installed ? await readInstalled(installed) : undefined,
+  };
+}
+
+/** Whom to warn about when the user has chosen no target. */
+export function unchosenTargets(chosen: readonly string[]): Target[] {
+  return chosen.length > 0 ? [] : builtInTargets().filter(({ name }) => name !== DEFAULT_TARGET);
+}
+
+async function readInstalled(path: string): Promise<VerifyOptions['installed']> {
+  const { decodeInstalledIds } = await import('../../ocpp/installed-ids.js');
+  return decodeInstalledIds(await readSmallFile(path, "the station's answer"), path);
+}
+
+function normaliseHash(text: string): string {
+  return text.toLowerCase().replace(/^sha-?256( fingerprint)?[:=]|[:\s]/g, '');
+}
+
+function imagePinOf(text: string): string {
+  const hash = normaliseHash(text);
+  if (SHA256_HEX.test(hash)) return hash;
+  throw new OcppFwError('usage.invalid', '--sha256 is not 64 hex digits', 'copy it from sha256sum or ocpp-fw digest');
+}
+
+async function signerPinOf(text: string): Promise<SignerPin> {
+  if (SHA256_HEX.test(normaliseHash(text))) return { fingerprint: normaliseHash(text) };
+  const isFile = existsSync(text) || /\.(pem|crt|cer|der)$/i.test(text);
+  return isFile ? { certificate: leafOf(await readCertificates(text)) } : { commonName: text };
+}
