@@ -1,0 +1,49 @@
+import type { Release } from '../../release/release.js';
+import type { Suitability } from '../../release/requests.js';
+import type { Check } from '../../support/check.js';
+import type { TargetResult } from '../../verify/result.js';
+import { formatChecks } from './check-lines.js';
+import { formatUploads } from './publishing.js';
+import { formatTable } from './table.js';
+import { formatImage, formatRoot, formatVerification } from './verdict.js';
+
+export function formatRelease(release: Release): string {
+  const { ok, name, version, bundle, location, plannedLocation, verification, suitability } = release;
+  if (!ok) {
+    const outcome = location
+      ? 'The image is published, but no request was written.'
+      : 'Nothing was published or written.';
+    return `${formatVerification(verification)}\n\n✗ ${outcome}`;
+  }
+  const rows = [
+    ['release', `${name} ${version} (unsigned labels)`],
+    ...(bundle ? [['bundle', bundle]] : []),
+    ['location ', location ?? plannedLocation ?? ''],
+  ];
+  const [first] = verification.results as [TargetResult];
+  return [
+    formatTable(rows),
+    ...(verification.image ? [formatImage(verification.image)] : []),
+    formatUploads(release.uploads, location === undefined),
+    '',
+    formatChecks(distinctChecks(verification.results)),
+    formatRoot(first),
+    '',
+    location ? formatSuitability(suitability) : 'Dry run: nothing was published or written.',
+  ].join('\n');
+}
+
+/** The targets mostly agree, so each finding is shown once. */
+function distinctChecks(results: readonly TargetResult[]): Check[] {
+  const checks = results.flatMap((result) => result.checks).filter(({ code }) => code !== 'target.assumed');
+  return [...new Map(checks.map((check) => [`${check.code} ${check.message}`, check])).values()];
+}
+
+function formatSuitability(rows: readonly Suitability[]): string {
+  const cells = rows.map(({ target, ok, verdict, file, failure }) => [
+    `${ok ? '✓' : '✗'} ${target}`,
+    verdict.replace(/ \(not checked: .*/, ''),
+    file ?? (failure ? `none: ${failure.code}` : `its own: add --target ${target}`),
+  ]);
+  return formatTable([['  target', 'verdict', 'request to send'], ...cells]);
+}

@@ -1,0 +1,45 @@
+import { join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
+import { type Check, decisiveFailure } from '../support/check.js';
+import { verdictOf } from '../verify/result.js';
+import type { VerifiedOffers } from '../verify/verify.js';
+import { writeRequest } from './payload.js';
+
+export interface WrittenRequest {
+  target: string;
+  file: string;
+}
+
+/** Whether a target would accept a release, and with which request. */
+export interface Suitability {
+  target: string;
+  ok: boolean;
+  verdict: string;
+  /** A written request that suits it. Absent where it needs one of its own, or accepts none. */
+  file?: string;
+  failure?: Check;
+}
+
+/** Writes exactly what was verified. Requests of an earlier release are replaced: `payload` can make them again. */
+export async function writeRequests(
+  out: string,
+  { verification, requests }: VerifiedOffers,
+): Promise<WrittenRequest[]> {
+  const written = verification.results.map(({ target }) => ({ target, file: join(out, `request.${target}.json`) }));
+  for (const [index, request] of requests.entries()) {
+    await writeRequest((written[index] as WrittenRequest).file, request, request.firmware.location, true);
+  }
+  return written;
+}
+
+/** The first of `judged` holds the requests that were written. */
+export function suitabilityOf(written: readonly WrittenRequest[], judged: readonly VerifiedOffers[]): Suitability[] {
+  return judged.flatMap(({ verification, requests }) =>
+    verification.results.map((result, index) => {
+      const { target, ok, checks } = result;
+      const twin = judged[0]?.requests.findIndex((request) => isDeepStrictEqual(request, requests[index])) ?? -1;
+      const file = (written.find((entry) => entry.target === target) ?? written[twin])?.file;
+      return { target, ok, verdict: verdictOf(result), ...(ok ? { file } : { failure: decisiveFailure(checks) }) };
+    }),
+  );
+}
