@@ -1,8 +1,56 @@
+import { format, parse } from 'node:path';
+import { readApplicant } from '../../pki/ca/applicant.js';
+import { openCa } from '../../pki/ca/authority.js';
+import { certify, keyFormsOf } from '../../pki/ca/certify.js';
+import { planOutputs } from '../../pki/ca/outputs.js';
+import { writeTogether } from '../../pki/ca/write-together.js';
+import type { Certificate } from '../../pki/certificate.js';
 import { OcppFwError } from '../../support/errors.js';
+import { formatTime } from '../../support/time.js';
 import { defineCommand } from '../framework/command.js';
+import { entryJson } from '../shared/ca-entries.js';
+import { ROOT_KEY_HELP, withRootKey } from '../shared/issuing.js';
 
 export default defineCommand({
-  flags: [],
-  examples: [],
-  run: () => Promise.reject(new OcppFwError('internal.not-built', 'ca issue is not built yet', 'use a later release')),
+  arguments: { '<input>': 'a signing request, a public key, or a certificate to renew or cross-sign' },
+  flags: ['ca', 'purpose', 'cn', 'org', 'ou', 'san', 'days', 'no-pss', 'key', 'passphrase-file', 'output', 'force', 'at'],
+  flagHelp: {
+    org: "the organization (default: the input's, or for a public key the root's)",
+    days: 'how long it is valid (default: 3 years for firmware, 396 days for a central system, 2 years for a station)',
+    key: ROOT_KEY_HELP,
+    output: "where to write the certificate (default: the input's name, with .pem)",
+  },
+  flagOnly: ['key', 'cn', 'org', 'ou', 'days', 'output'],
+  details:
+    'An RSA firmware signer gets two certificates, NAME.pem and NAME.pss.pem.\n' +
+    'The purpose decides the extensions; those that a request asks for are ignored.',
+  examples: [
+    'ocpp-fw ca issue signer.csr',
+    'ocpp-fw ca issue csms.csr --purpose central-system --san ocpp.example.com',
+    'ocpp-fw ca issue new-ca/root.pem --purpose root -o new-root.signed-by-old.pem',
+  ],
+  async run({ args: [input = ''], settings, now, warn }) {
+    const { purpose = 'firmware', san: hosts, days, output = defaultOutput(input) } = settings;
+    const ca = await openCa(settings.ca);
+    const subject = { commonName: settings.cn, organization: settings.org, organizationalUnit: settings.ou };
+    const options = { applicant: await readApplicant(input), purpose, subject, hosts, days, withoutPss: settings['no-pss'], now, warn };
+    const outputs = await planOutputs(output, keyFormsOf(options).length, 'certificate', settings.force);
+    const certificates = await withRootKey(ca, settings, (key) => certify(ca, key, options));
+    const files = certificates.map((certificate, index) => ({ path: output, ...outputs[index], data: certificate.pem, certificate }));
+    await writeTogether(files).catch((error: unknown) => Promise.reject(withRecovery(error, certificates)));
+    const lines = files.map(({ path, certificate: { subject, serial, notAfter } }) => `wrote ${path}: ${subject.text}, serial ${serial}, until ${formatTime(notAfter)}`);
+    const described = files.map(({ path, certificate }) => ({ file: path, ...entryJson({ certificate, purpose, issuedWith: [] }, now) }));
+    return { json: { certificates: described }, text: lines.join('\n') };
+  },
 });
+
+function defaultOutput(input: string): string {
+  const { dir, name } = parse(input === '-' ? 'certificate' : input);
+  return format({ dir, name: name.replace(/\.(pss|pub|csr)$/, ''), ext: '.pem' });
+}
+
+function withRecovery(error: unknown, issued: readonly Certificate[]): unknown {
+  if (!(error instanceof OcppFwError)) return error;
+  const commands = issued.map(({ serial }) => `ocpp-fw ca list --serial ${serial}`).join(' and ');
+  return new OcppFwError(error.code, error.message, `the CA has recorded what it issued: print it with ${commands}`);
+}

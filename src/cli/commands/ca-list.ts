@@ -1,8 +1,34 @@
-import { OcppFwError } from '../../support/errors.js';
+import { openCa } from '../../pki/ca/authority.js';
+import { crlWarning, entryOf, readLedger } from '../../pki/ca/ledger.js';
+import { formatTime } from '../../support/time.js';
 import { defineCommand } from '../framework/command.js';
+import { entryJson, formatEntries } from '../shared/ca-entries.js';
 
 export default defineCommand({
-  flags: [],
-  examples: [],
-  run: () => Promise.reject(new OcppFwError('internal.not-built', 'ca list is not built yet', 'use a later release')),
+  flags: ['ca', 'serial', 'at', 'strict', 'allow'],
+  flagHelp: { serial: 'print this certificate as PEM' },
+  flagOnly: ['serial', 'strict'],
+  details: 'It needs no key, and warns if the CRL is due or lacks a revocation.',
+  examples: ['ocpp-fw ca list', 'ocpp-fw ca list --at +7d --strict', 'ocpp-fw ca list --serial 5d0c7e41a98b23f6c410'],
+  async run({ settings, now, warn }) {
+    const ca = await openCa(settings.ca);
+    const ledger = await readLedger(ca);
+    if (settings.serial) {
+      const entry = entryOf(ledger, settings.serial);
+      const { pem } = entry.certificate;
+      return { json: { certificates: [{ ...entryJson(entry, now), pem }] }, text: pem.trimEnd() };
+    }
+    const due = crlWarning(ledger, now);
+    if (due) warn(due);
+    const entries = [...ledger.entries.values()];
+    const root = { subject: ca.root.subject.text, fingerprint: ca.root.fingerprint, notAfter: formatTime(ca.root.notAfter) };
+    const crl = ledger.crl && { number: ledger.crl.number, nextUpdate: formatTime(ledger.crl.nextUpdate) };
+    const lines = [
+      `root  ${root.subject}, until ${root.notAfter}`,
+      `CRL   ${crl ? `list ${crl.number}, next due ${crl.nextUpdate}` : 'none yet'}`,
+      '',
+      entries.length > 0 ? formatEntries(entries, now) : 'It has issued nothing.',
+    ];
+    return { json: { root, crl, certificates: entries.map((entry) => entryJson(entry, now)) }, text: lines.join('\n') };
+  },
 });

@@ -1,8 +1,26 @@
-import { OcppFwError } from '../../support/errors.js';
+import { existsSync } from 'node:fs';
+import { openCa } from '../../pki/ca/authority.js';
+import { revoke } from '../../pki/ca/revoke.js';
+import { leafOf, readCertificates } from '../../pki/read-certificates.js';
 import { defineCommand } from '../framework/command.js';
+import { entryJson, formatEntries } from '../shared/ca-entries.js';
+
+const SERIAL = /^(?:0x)?[0-9a-f][0-9a-f:]*$/i;
 
 export default defineCommand({
-  flags: [],
-  examples: [],
-  run: () => Promise.reject(new OcppFwError('internal.not-built', 'ca revoke is not built yet', 'use a later release')),
+  arguments: { '<certificate>': 'its file, or its serial number in hex' },
+  flags: ['ca', 'reason', 'at'],
+  details:
+    "A firmware signer's two certificates are revoked together. With --reason key-compromise so is every other\n" +
+    'certificate of that key, and the CA never certifies it again. This cannot be undone.',
+  examples: ['ocpp-fw ca revoke signer.pem --reason key-compromise', 'ocpp-fw ca revoke 5d0c7e41a98b23f6c410 --reason superseded'],
+  async run({ args: [named = ''], settings, now, warn }) {
+    const ca = await openCa(settings.ca);
+    const certificate = SERIAL.test(named) && !existsSync(named) ? named : leafOf(await readCertificates(named));
+    const entries = await revoke(ca, { certificate, reason: settings.reason, now, warn });
+    return {
+      json: { certificates: entries.map((entry) => entryJson(entry, now)) },
+      text: `${formatEntries(entries, now)}\n\nNobody else knows yet. Next: ocpp-fw ca crl, and publish the list.`,
+    };
+  },
 });

@@ -1,9 +1,47 @@
+import { deleteCertificateCall, type RootType } from '../../ocpp/certificate-messages.js';
+import { decodeInstalledIds } from '../../ocpp/installed-ids.js';
+import type { Certificate } from '../../pki/certificate.js';
+import { type CertificateHashData, certificateHashData, findHashData } from '../../pki/hash-data.js';
+import { type Warn, warn as warning } from '../../support/check.js';
 import { OcppFwError } from '../../support/errors.js';
+import { readSmallFile } from '../../support/read-file.js';
 import { defineCommand } from '../framework/command.js';
+import { dialectOf, ROOT_REQUEST_FLAGS, ROOT_REQUEST_HELP, readWithIssuer, requestOutcome } from '../shared/root-requests.js';
 
 export default defineCommand({
-  flags: [],
-  examples: [],
-  run: () =>
-    Promise.reject(new OcppFwError('internal.not-built', 'cert delete is not built yet', 'use a later release')),
+  arguments: { '<root>': 'the root certificate' },
+  flags: ['issuer', 'hash', 'installed', 'type', ...ROOT_REQUEST_FLAGS, 'strict', 'allow'],
+  flagHelp: {
+    ...ROOT_REQUEST_HELP,
+    installed: "a station's answer to cert list; name the root with that station's own hash and spelling",
+    type: 'the kind of root to look for in --installed (default: manufacturer)',
+  },
+  flagOnly: ['installed', 'format', 'output'],
+  details: 'Prints DeleteCertificate (M04). Install the next root first: without one a station takes no update.',
+  examples: ['ocpp-fw cert delete keys/root.pem', 'ocpp-fw cert delete keys/root.pem --installed answer.json --ocpp 2.0.1'],
+  async run({ args: [path = ''], settings, warn }) {
+    const dialect = dialectOf(settings);
+    const [root, issuer] = await readWithIssuer(path, settings.issuer);
+    if (!root.isCa) {
+      const fix = 'give a root: a station holds no signer, and its own certificate cannot be deleted';
+      throw new OcppFwError('certificate.not-a-ca', `"${root.label}" is not a CA certificate`, fix);
+    }
+    const { installed, type = 'manufacturer' } = settings;
+    const hashData = installed ? await asListed(installed, type, root, issuer, warn) : certificateHashData(root, issuer, settings.hash);
+    return requestOutcome(deleteCertificateCall(dialect, hashData), settings);
+  },
 });
+
+async function asListed(path: string, type: RootType, root: Certificate, issuer: Certificate, warn: Warn): Promise<CertificateHashData> {
+  const list = decodeInstalledIds(await readSmallFile(path, "the station's answer"), path, type);
+  const entry = findHashData(list, root, issuer);
+  if (!entry) {
+    const message = `${path} does not list "${root.label}" as a ${type} root`;
+    throw new OcppFwError('certificate.root-not-installed', message, 'there is nothing to delete; else check --type');
+  }
+  if (list.length === 1) {
+    const message = `"${root.label}" is the only ${type} root of this station`;
+    warn(warning('certificate.last-root', message, 'install the next root first, with ocpp-fw cert install'));
+  }
+  return entry;
+}

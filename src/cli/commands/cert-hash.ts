@@ -1,8 +1,14 @@
-import { OcppFwError } from '../../support/errors.js';
+import { certificateHashData } from '../../pki/hash-data.js';
 import { defineCommand } from '../framework/command.js';
+import { readWithIssuer } from '../shared/root-requests.js';
 
 export default defineCommand({
-  flags: [],
-  examples: [],
-  run: () => Promise.reject(new OcppFwError('internal.not-built', 'cert hash is not built yet', 'use a later release')),
+  arguments: { '<certificate>': 'a certificate file' },
+  flags: ['issuer', 'hash'],
+  details: "These are the values by which a station lists and deletes a certificate: OCSP's CertID, in hex.",
+  examples: ['ocpp-fw cert hash keys/root.pem', 'ocpp-fw cert hash keys/signer.pem --issuer keys/root.pem --hash SHA384'],
+  async run({ args: [path = ''], settings }) {
+    const hashData = certificateHashData(...(await readWithIssuer(path, settings.issuer)), settings.hash);
+    return { json: hashData, text: JSON.stringify(hashData, null, 2) };
+  },
 });

@@ -1,9 +1,36 @@
+import { installCertificateCall } from '../../ocpp/certificate-messages.js';
+import { checkRootToInstall } from '../../ocpp/root-checks.js';
+import type { Certificate } from '../../pki/certificate.js';
+import { readCertificates } from '../../pki/read-certificates.js';
 import { OcppFwError } from '../../support/errors.js';
 import { defineCommand } from '../framework/command.js';
+import { dialectOf, ROOT_REQUEST_FLAGS, ROOT_REQUEST_HELP, requestOutcome } from '../shared/root-requests.js';
 
 export default defineCommand({
-  flags: [],
-  examples: [],
-  run: () =>
-    Promise.reject(new OcppFwError('internal.not-built', 'cert install is not built yet', 'use a later release')),
+  arguments: { '<root>': 'the root certificate' },
+  flags: ['type', 'previous', ...ROOT_REQUEST_FLAGS, 'at', 'strict', 'allow'],
+  flagHelp: { ...ROOT_REQUEST_HELP, previous: 'the root that stations hold now; check that it signed the new one' },
+  flagOnly: ['previous', 'format', 'output'],
+  details: 'Prints InstallCertificate (M05), for your central system to send.',
+  examples: [
+    'ocpp-fw cert install keys/root.pem',
+    'ocpp-fw cert install keys/root.pem --ocpp 2.0.1 --format frame',
+    'ocpp-fw cert install new-root.signed-by-old.pem --type central-system --previous ca/root.pem',
+  ],
+  async run({ args: [path = ''], settings, now, warn }) {
+    const { type = 'manufacturer' } = settings;
+    const dialect = dialectOf(settings);
+    const root = await readOne(path);
+    const previous = settings.previous ? await readCertificates(settings.previous) : undefined;
+    checkRootToInstall(root, { type, previous, now, warn });
+    return requestOutcome(installCertificateCall(dialect, type, root), settings);
+  },
 });
+
+/** What a fleet is to trust is never picked from several. */
+async function readOne(path: string): Promise<Certificate> {
+  const [root, ...others] = await readCertificates(path);
+  if (root && others.length === 0) return root;
+  const message = `${path} holds ${others.length + 1} certificates, and a request installs one`;
+  throw new OcppFwError('input.ambiguous', message, 'give a file with the root alone');
+}

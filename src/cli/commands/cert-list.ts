@@ -1,8 +1,14 @@
-import { OcppFwError } from '../../support/errors.js';
+import { listCertificatesCall } from '../../ocpp/certificate-messages.js';
 import { defineCommand } from '../framework/command.js';
+import { dialectOf, ROOT_REQUEST_FLAGS, ROOT_REQUEST_HELP, requestOutcome } from '../shared/root-requests.js';
 
 export default defineCommand({
-  flags: [],
-  examples: [],
-  run: () => Promise.reject(new OcppFwError('internal.not-built', 'cert list is not built yet', 'use a later release')),
+  flags: ['type', ...ROOT_REQUEST_FLAGS],
+  flagHelp: ROOT_REQUEST_HELP,
+  flagOnly: ['format', 'output'],
+  details: "Prints GetInstalledCertificateIds (M03). Give the station's answer to ocpp-fw verify --installed.",
+  examples: ['ocpp-fw cert list', 'ocpp-fw cert list --type central-system --iso15118 --format frame'],
+  async run({ settings }) {
+    return requestOutcome(listCertificatesCall(dialectOf(settings), settings.type ?? 'manufacturer'), settings);
+  },
 });

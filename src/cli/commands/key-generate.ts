@@ -1,9 +1,28 @@
-import { OcppFwError } from '../../support/errors.js';
+import { DEFAULT_KEY_TYPE, generateKey } from '../../pki/issuing/generate-key.js';
+import { spkiOf } from '../../pki/issuing/issuer-key.js';
+import { encodePrivateKey } from '../../pki/issuing/key-file.js';
+import { toPem } from '../../pki/pem.js';
+import { describeKey, keyInfoOf } from '../../pki/public-key.js';
+import { PRIVATE_MODE, refuseExisting, writeSmallFile } from '../../support/write-file.js';
 import { defineCommand } from '../framework/command.js';
+import { newPassphrase } from '../shared/new-passphrase.js';
 
 export default defineCommand({
-  flags: [],
-  examples: [],
-  run: () =>
-    Promise.reject(new OcppFwError('internal.not-built', 'key generate is not built yet', 'use a later release')),
+  flags: ['output', 'key-type', 'no-encrypt', 'passphrase-file'],
+  flagHelp: { output: 'where to write the key (default: signer.key)' },
+  flagOnly: ['output', 'no-encrypt'],
+  details: 'The key is PKCS#8 PEM that only you can read. It never replaces a file.',
+  examples: ['ocpp-fw key generate -o signer.key', 'ocpp-fw key generate -o csms.key --key-type p-256 --no-encrypt'],
+  async run({ settings }) {
+    const { output: file = 'signer.key', 'key-type': type = DEFAULT_KEY_TYPE } = settings;
+    refuseExisting(file, 'a key is never replaced: choose another name with -o');
+    const passphrase = await newPassphrase(settings, file);
+    const key = await generateKey(type);
+    await writeSmallFile(file, await encodePrivateKey(key, passphrase), { mode: PRIVATE_MODE });
+    const [described, encrypted] = [describeKey(keyInfoOf(key)), passphrase !== undefined];
+    return {
+      json: { file, key: described, encrypted, publicKey: toPem('PUBLIC KEY', spkiOf(key)) },
+      text: `wrote ${file}: ${described}, ${encrypted ? 'encrypted' : 'not encrypted'}`,
+    };
+  },
 });

@@ -12,8 +12,7 @@ export const pkiFlags = {
   cn: { value: 'NAME', help: 'the common name (CN=)' },
   ou: { value: 'NAME', help: 'the organizational unit (OU=)' },
   san: { value: 'HOST', repeat: true, help: "a central system's further domain name or IP address" },
-  pss: { help: "ask for the RSA key's RSASSA-PSS certificate" },
-  'no-pss': { help: "leave out an RSA firmware signer's second, RSASSA-PSS certificate" },
+  'no-pss': { help: "leave out the second, RSASSA-PSS form of an RSA firmware signer's key" },
   ca: { value: 'DIR', path: true, help: "the CA's folder (default: ca)" },
   purpose: {
     value: 'PURPOSE',
@@ -23,6 +22,7 @@ export const pkiFlags = {
   days: { value: 'N', type: 'integer', help: 'how many days it stays valid' },
   'crl-url': { value: 'URL', help: 'where the CRL will be published; each issued certificate names it' },
   serial: { value: 'HEX', help: "a certificate's serial number" },
+  der: { help: 'write DER, which a CRL address must serve, instead of PEM' },
   reason: {
     value: 'REASON',
     choices: ['unspecified', 'key-compromise', 'affiliation-changed', 'superseded', 'cessation-of-operation'],

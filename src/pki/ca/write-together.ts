@@ -1,6 +1,6 @@
-import { rmSync, writeFileSync } from 'node:fs';
+import { rmSync, statSync, writeFileSync } from 'node:fs';
 import { onInterrupt } from '../../support/cleanup.js';
-import { refuseExisting, writeSmallFile } from '../../support/write-file.js';
+import { writeSmallFile } from '../../support/write-file.js';
 
 export interface PlannedFile {
   path: string;
@@ -12,8 +12,6 @@ export interface PlannedFile {
 
 /** Writes files that belong together, in order. After a failure or an interrupt none of them is left. */
 export async function writeTogether(files: readonly PlannedFile[]): Promise<void> {
-  for (const { path, replaces } of files)
-    if (!replaces) refuseExisting(path, 'move it away, or work in another folder');
   const written: PlannedFile[] = [];
   let writing: Promise<unknown> = Promise.resolve();
   let isInterrupted = false;
@@ -40,6 +38,7 @@ export async function writeTogether(files: readonly PlannedFile[]): Promise<void
 function undo(written: PlannedFile[]): void {
   for (const { path, replaces } of written.splice(0).reverse()) {
     if (replaces) writeFileSync(path, replaces);
-    else rmSync(path, { force: true });
+    // A device such as /dev/stdout was written into, not made.
+    else if (statSync(path, { throwIfNoEntry: false })?.isFile()) rmSync(path);
   }
 }
