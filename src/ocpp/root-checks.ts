@@ -1,5 +1,5 @@
-import { type Certificate, isIssuedBy } from '../pki/certificate.js';
 import { checkKey } from '../pki/ca/rules.js';
+import { type Certificate, isIssuedBy } from '../pki/certificate.js';
 import { describeAlgorithm, isWeakAlgorithm } from '../pki/x509/algorithms.js';
 import { type Warn, warn as warning } from '../support/check.js';
 import { OcppFwError } from '../support/errors.js';
@@ -35,7 +35,11 @@ export function checkRootToInstall(root: Certificate, options: RootCheckOptions)
 
 function checkDates({ label, notBefore, notAfter }: Certificate, now: Date): void {
   if (now > notAfter) {
-    throw new OcppFwError('certificate.expired', `"${label}" expired at ${formatTime(notAfter)}`, 'give a current root');
+    throw new OcppFwError(
+      'certificate.expired',
+      `"${label}" expired at ${formatTime(notAfter)}`,
+      'give a current root',
+    );
   }
   if (now < notBefore) {
     const message = `"${label}" is not valid before ${formatTime(notBefore)}`;
@@ -43,7 +47,11 @@ function checkDates({ label, notBefore, notAfter }: Certificate, now: Date): voi
   }
 }
 
-function checkSignedByPrevious(root: Certificate, previous: readonly Certificate[], { type, now }: RootCheckOptions): void {
+function checkSignedByPrevious(
+  root: Certificate,
+  previous: readonly Certificate[],
+  { type, now }: RootCheckOptions,
+): void {
   const issuer = previous.find((candidate) => candidate.isCa && isIssuedBy(root, candidate));
   if (!issuer) {
     const fix =

@@ -70,6 +70,9 @@ export async function openSignedMessage(
   if (header.alg !== 'RS256' && header.alg !== 'ES256') {
     throw refusal(`uses the algorithm ${JSON.stringify(header.alg)}`, 'sign it with RS256 or ES256');
   }
+  // The one extension that jose knows, b64, would give the payload another meaning than the one decoded here.
+  if (header.crit !== undefined)
+    throw refusal('needs a JWS extension that OCPP does not have', 'sign it without "crit"');
   if (header.OCPPAction !== action || header.OCPPMessageTypedId !== message.messageType) {
     const signedAs = `${JSON.stringify(header.OCPPAction)} of type ${JSON.stringify(header.OCPPMessageTypedId)}`;
     throw refusal(`was signed as ${signedAs}, but sent as "${action}" of type ${message.messageType}`, 'sign it again');

@@ -39,7 +39,8 @@ export function makeCertificate(folder, name, options = {}) {
   const cert = join(folder, `${name}.pem`);
   const request = openssl(['req', '-new', '-utf8', '-key', key, '-subj', subject]);
   const signer = issuer ? ['-CA', issuer.cert, '-CAkey', issuer.key] : ['-key', key];
-  const details = ['-days', `${days}`, '-set_serial', `0x1${randomBytes(8).toString('hex')}`];
+  const { serial = `1${randomBytes(8).toString('hex')}` } = options;
+  const details = ['-days', `${days}`, '-set_serial', `0x${serial}`];
   const extensionFile = put(folder, `${name}.ext`, ['subjectKeyIdentifier=hash', ...extensions].join('\n'));
   openssl(['x509', '-req', ...signer, ...details, '-extfile', extensionFile, ...args, '-out', cert], {
     input: request,

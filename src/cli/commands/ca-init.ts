@@ -14,7 +14,22 @@ import { publicKeyOf } from '../shared/issuing.js';
 import { newPassphrase } from '../shared/new-passphrase.js';
 import { withSigner } from '../shared/signer.js';
 
-const FLAGS = ['ca', 'org', 'cn', 'ou', 'days', 'crl-url', 'key', 'cert', 'public-key', 'key-type', 'no-encrypt', 'passphrase-file', 'scheme', 'at'] as const;
+const FLAGS = [
+  'ca',
+  'org',
+  'cn',
+  'ou',
+  'days',
+  'crl-url',
+  'key',
+  'cert',
+  'public-key',
+  'key-type',
+  'no-encrypt',
+  'passphrase-file',
+  'scheme',
+  'at',
+] as const;
 
 type InitSettings = Settings<(typeof FLAGS)[number]>;
 type Basics = Omit<CreateCaOptions, 'key'>;
@@ -75,7 +90,9 @@ function outcomeOf({ dir, root }: Authority, key?: string): Outcome {
   const lines = [
     `root     ${file}: ${subject}, ${describeKey(root.key)}, until ${notAfter}`,
     `SHA-256  ${fingerprint}`,
-    key ? `key      ${key}; back it up, and keep it offline` : 'key      not kept here; give --key to ca issue and ca crl',
+    key
+      ? `key      ${key}; back it up, and keep it offline`
+      : 'key      not kept here; give --key to ca issue and ca crl',
   ];
   return { json: { ca: dir, root: file, key, subject, fingerprint, notAfter }, text: lines.join('\n') };
 }

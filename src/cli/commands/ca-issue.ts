@@ -13,7 +13,21 @@ import { ROOT_KEY_HELP, withRootKey } from '../shared/issuing.js';
 
 export default defineCommand({
   arguments: { '<input>': 'a signing request, a public key, or a certificate to renew or cross-sign' },
-  flags: ['ca', 'purpose', 'cn', 'org', 'ou', 'san', 'days', 'no-pss', 'key', 'passphrase-file', 'output', 'force', 'at'],
+  flags: [
+    'ca',
+    'purpose',
+    'cn',
+    'org',
+    'ou',
+    'san',
+    'days',
+    'no-pss',
+    'key',
+    'passphrase-file',
+    'output',
+    'force',
+    'at',
+  ],
   flagHelp: {
     org: "the organization (default: the input's, or for a public key the root's)",
     days: 'how long it is valid (default: 3 years for firmware, 396 days for a central system, 2 years for a station)',
@@ -33,13 +47,33 @@ export default defineCommand({
     const { purpose = 'firmware', san: hosts, days, output = defaultOutput(input) } = settings;
     const ca = await openCa(settings.ca);
     const subject = { commonName: settings.cn, organization: settings.org, organizationalUnit: settings.ou };
-    const options = { applicant: await readApplicant(input), purpose, subject, hosts, days, withoutPss: settings['no-pss'], now, warn };
+    const options = {
+      applicant: await readApplicant(input),
+      purpose,
+      subject,
+      hosts,
+      days,
+      withoutPss: settings['no-pss'],
+      now,
+      warn,
+    };
     const outputs = await planOutputs(output, keyFormsOf(options).length, 'certificate', settings.force);
     const certificates = await withRootKey(ca, settings, (key) => certify(ca, key, options));
-    const files = certificates.map((certificate, index) => ({ path: output, ...outputs[index], data: certificate.pem, certificate }));
+    const files = certificates.map((certificate, index) => ({
+      path: output,
+      ...outputs[index],
+      data: certificate.pem,
+      certificate,
+    }));
     await writeTogether(files).catch((error: unknown) => Promise.reject(withRecovery(error, certificates)));
-    const lines = files.map(({ path, certificate: { subject, serial, notAfter } }) => `wrote ${path}: ${subject.text}, serial ${serial}, until ${formatTime(notAfter)}`);
-    const described = files.map(({ path, certificate }) => ({ file: path, ...entryJson({ certificate, purpose, issuedWith: [] }, now) }));
+    const lines = files.map(
+      ({ path, certificate: { subject, serial, notAfter } }) =>
+        `wrote ${path}: ${subject.text}, serial ${serial}, until ${formatTime(notAfter)}`,
+    );
+    const described = files.map(({ path, certificate }) => ({
+      file: path,
+      ...entryJson({ certificate, purpose, issuedWith: [] }, now),
+    }));
     return { json: { certificates: described }, text: lines.join('\n') };
   },
 });

@@ -21,7 +21,11 @@ export default defineCommand({
     const due = crlWarning(ledger, now);
     if (due) warn(due);
     const entries = [...ledger.entries.values()];
-    const root = { subject: ca.root.subject.text, fingerprint: ca.root.fingerprint, notAfter: formatTime(ca.root.notAfter) };
+    const root = {
+      subject: ca.root.subject.text,
+      fingerprint: ca.root.fingerprint,
+      notAfter: formatTime(ca.root.notAfter),
+    };
     const crl = ledger.crl && { number: ledger.crl.number, nextUpdate: formatTime(ledger.crl.nextUpdate) };
     const lines = [
       `root  ${root.subject}, until ${root.notAfter}`,

@@ -13,7 +13,10 @@ export default defineCommand({
   details:
     "A firmware signer's two certificates are revoked together. With --reason key-compromise so is every other\n" +
     'certificate of that key, and the CA never certifies it again. This cannot be undone.',
-  examples: ['ocpp-fw ca revoke signer.pem --reason key-compromise', 'ocpp-fw ca revoke 5d0c7e41a98b23f6c410 --reason superseded'],
+  examples: [
+    'ocpp-fw ca revoke signer.pem --reason key-compromise',
+    'ocpp-fw ca revoke 5d0c7e41a98b23f6c410 --reason superseded',
+  ],
   async run({ args: [named = ''], settings, now, warn }) {
     const ca = await openCa(settings.ca);
     const certificate = SERIAL.test(named) && !existsSync(named) ? named : leafOf(await readCertificates(named));

@@ -6,7 +6,13 @@ import { type Warn, warn as warning } from '../../support/check.js';
 import { OcppFwError } from '../../support/errors.js';
 import { readSmallFile } from '../../support/read-file.js';
 import { defineCommand } from '../framework/command.js';
-import { dialectOf, ROOT_REQUEST_FLAGS, ROOT_REQUEST_HELP, readWithIssuer, requestOutcome } from '../shared/root-requests.js';
+import {
+  dialectOf,
+  ROOT_REQUEST_FLAGS,
+  ROOT_REQUEST_HELP,
+  readWithIssuer,
+  requestOutcome,
+} from '../shared/root-requests.js';
 
 export default defineCommand({
   arguments: { '<root>': 'the root certificate' },
@@ -18,7 +24,10 @@ export default defineCommand({
   },
   flagOnly: ['installed', 'format', 'output'],
   details: 'Prints DeleteCertificate (M04). Install the next root first: without one a station takes no update.',
-  examples: ['ocpp-fw cert delete keys/root.pem', 'ocpp-fw cert delete keys/root.pem --installed answer.json --ocpp 2.0.1'],
+  examples: [
+    'ocpp-fw cert delete keys/root.pem',
+    'ocpp-fw cert delete keys/root.pem --installed answer.json --ocpp 2.0.1',
+  ],
   async run({ args: [path = ''], settings, warn }) {
     const dialect = dialectOf(settings);
     const [root, issuer] = await readWithIssuer(path, settings.issuer);
@@ -27,12 +36,20 @@ export default defineCommand({
       throw new OcppFwError('certificate.not-a-ca', `"${root.label}" is not a CA certificate`, fix);
     }
     const { installed, type = 'manufacturer' } = settings;
-    const hashData = installed ? await asListed(installed, type, root, issuer, warn) : certificateHashData(root, issuer, settings.hash);
+    const hashData = installed
+      ? await asListed(installed, type, root, issuer, warn)
+      : certificateHashData(root, issuer, settings.hash);
     return requestOutcome(deleteCertificateCall(dialect, hashData), settings);
   },
 });
 
-async function asListed(path: string, type: RootType, root: Certificate, issuer: Certificate, warn: Warn): Promise<CertificateHashData> {
+async function asListed(
+  path: string,
+  type: RootType,
+  root: Certificate,
+  issuer: Certificate,
+  warn: Warn,
+): Promise<CertificateHashData> {
   const list = decodeInstalledIds(await readSmallFile(path, "the station's answer"), path, type);
   const entry = findHashData(list, root, issuer);
   if (!entry) {

@@ -8,7 +8,20 @@ import { publicKeyOf } from '../shared/issuing.js';
 import { withSigner } from '../shared/signer.js';
 
 export default defineCommand({
-  flags: ['key', 'passphrase-file', 'public-key', 'cn', 'org', 'ou', 'purpose', 'san', 'no-pss', 'scheme', 'output', 'force'],
+  flags: [
+    'key',
+    'passphrase-file',
+    'public-key',
+    'cn',
+    'org',
+    'ou',
+    'purpose',
+    'san',
+    'no-pss',
+    'scheme',
+    'output',
+    'force',
+  ],
   flagHelp: {
     org: 'your company (O=)',
     scheme: 'how the request is signed (default: pss for an RSA key); pkcs1 implies --no-pss',

@@ -21,7 +21,14 @@ export function formatEntries(entries: readonly LedgerEntry[], now: Date): strin
   const rows = entries.map((entry) => {
     const { serial, notAfter, key, label } = entry.certificate;
     const status = `${statusOf(entry, now)}${entry.revocation ? ` (${entry.revocation.reason})` : ''}`;
-    return [serial, status, formatTime(notAfter).slice(0, 10), entry.purpose, describeKey({ ...key, pss: undefined }), label];
+    return [
+      serial,
+      status,
+      formatTime(notAfter).slice(0, 10),
+      entry.purpose,
+      describeKey({ ...key, pss: undefined }),
+      label,
+    ];
   });
   return formatTable([['serial', 'status', 'ends', 'purpose', 'key', 'name'], ...rows]);
 }

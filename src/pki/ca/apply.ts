@@ -33,11 +33,17 @@ export async function applyForCertificate(options: ApplyOptions): Promise<string
 
 function intermediateWarning(): Check {
   const message = 'most outside CAs issue through an intermediate certificate, which the target ocpp refuses';
-  return warning('certificate.outside-intermediate', message, 'ask for one that the root signs itself, as ocpp-fw ca issue does');
+  return warning(
+    'certificate.outside-intermediate',
+    message,
+    'ask for one that the root signs itself, as ocpp-fw ca issue does',
+  );
 }
 
 function pssWarning(): Check {
-  const message = 'everest and open-ocpp accept RSA-PSS only under an RSASSA-PSS certificate, which few outside CAs issue';
-  const fix = 'send the .pss request that -o writes as well; without that certificate, sign for them with --scheme pkcs1';
+  const message =
+    'everest and open-ocpp accept RSA-PSS only under an RSASSA-PSS certificate, which few outside CAs issue';
+  const fix =
+    'send the .pss request that -o writes as well; without that certificate, sign for them with --scheme pkcs1';
   return warning('certificate.outside-pss', message, fix);
 }

@@ -31,7 +31,8 @@ export async function createCa(options: CreateCaOptions): Promise<Authority> {
   const rootIsInPlace = 'path' in options.root && resolve(options.root.path ?? '') === resolve(paths.root);
   refuseExistingCa(dir, { keepsKey: keyFile === undefined, keepsRoot: rootIsInPlace });
   checkCrlUrl(crlUrl);
-  const root = 'certificate' in options.root ? adopt(options.root.certificate, options) : await selfSign(options.root, options);
+  const root =
+    'certificate' in options.root ? adopt(options.root.certificate, options) : await selfSign(options.root, options);
   const files: PlannedFile[] = [
     ...(existsSync(paths.ignore) ? [] : [{ path: paths.ignore, data: '*.key\n*.part\n' }]),
     ...(keyFile === undefined ? [] : [{ path: paths.key, data: keyFile, mode: PRIVATE_MODE }]),
@@ -70,7 +71,8 @@ function adopt(root: Certificate, { key, now }: CreateCaOptions): Certificate {
 
 function checkCrlUrl(url: string | undefined): void {
   // The address goes into every certificate as ASCII, for anyone to read.
-  if (url === undefined || (/^https?:\/\/[!-~]+$/.test(url) && URL.canParse(url) && !/^[^/]*\/\/[^/]*@/.test(url))) return;
+  if (url === undefined || (/^https?:\/\/[!-~]+$/.test(url) && URL.canParse(url) && !/^[^/]*\/\/[^/]*@/.test(url)))
+    return;
   const fix = 'give an http:// or https:// address in ASCII, without a user or password';
   throw new OcppFwError('usage.invalid', `--crl-url cannot be "${url}"`, fix);
 }

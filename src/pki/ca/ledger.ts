@@ -1,8 +1,8 @@
 import { type Check, warn } from '../../support/check.js';
 import { OcppFwError } from '../../support/errors.js';
-import { normalizeSerial } from '../hash-data.js';
 import { formatTime } from '../../support/time.js';
 import { type Certificate, parseCertificate } from '../certificate.js';
+import { normalizeSerial } from '../hash-data.js';
 import { pemBlocks } from '../pem.js';
 import type { Authority } from './authority.js';
 import { type CaRecord, type Purpose, type RevocationReason, readRecords, recordPath } from './records.js';

@@ -29,7 +29,8 @@ export async function revoke(ca: Authority, options: RevokeOptions): Promise<Led
     const serials = entries
       .filter(({ revocation }) => !revocation || (reason === 'key-compromise' && revocation.reason !== reason))
       .map((entry) => entry.certificate.serial);
-    const record = serials.length > 0 ? ({ event: 'revoked', at: formatTime(now), reason, serials } as const) : undefined;
+    const record =
+      serials.length > 0 ? ({ event: 'revoked', at: formatTime(now), reason, serials } as const) : undefined;
     return { record, result: entries };
   });
   const ledger = await readLedger(ca);
@@ -38,7 +39,9 @@ export async function revoke(ca: Authority, options: RevokeOptions): Promise<Led
 
 function affectedBy(ledger: Ledger, serial: string, { reason, now, warn }: RevokeOptions): LedgerEntry[] {
   const named = entryOf(ledger, serial);
-  const ofKey = [...ledger.entries.values()].filter(({ certificate }) => sameKey(certificate.key, named.certificate.key));
+  const ofKey = [...ledger.entries.values()].filter(({ certificate }) =>
+    sameKey(certificate.key, named.certificate.key),
+  );
   if (reason === 'key-compromise') return ofKey;
   const affected = ofKey.filter(({ certificate }) => named.issuedWith.includes(certificate.serial));
   const spared = ofKey.filter((entry) => !affected.includes(entry) && statusOf(entry, now) === 'valid');

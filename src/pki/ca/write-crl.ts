@@ -39,11 +39,13 @@ export async function writeCrl(ca: Authority, key: IssuerKey, options: WriteCrlO
   const { pem, ...signed } = await appendRecord(ca.dir, async (records) => {
     const ledger = ledgerOf(ca.dir, records);
     const number = (ledger.crl?.number ?? 0) + 1;
-    const revoked = [...ledger.entries].flatMap(([serial, { revocation }]) => (revocation ? { serial, ...revocation } : []));
+    const revoked = [...ledger.entries.values()].flatMap(({ certificate, revocation }) =>
+      revocation ? { certificate, ...revocation } : [],
+    );
     const pem = await issueCrl({ issuer: { key, certificate: ca.root }, number, thisUpdate: now, nextUpdate, revoked });
     return {
       record: { event: 'crl', at: formatTime(now), number, nextUpdate: formatTime(nextUpdate), pem },
-      result: { number, pem, revoked: revoked.map(({ serial }) => serial) },
+      result: { number, pem, revoked: revoked.map(({ certificate }) => certificate.serial) },
     };
   });
   await writeNewest(ca, file, pem, options.der);

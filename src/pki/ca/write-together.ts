@@ -1,5 +1,6 @@
 import { rmSync, statSync, writeFileSync } from 'node:fs';
 import { onInterrupt } from '../../support/cleanup.js';
+import { OcppFwError } from '../../support/errors.js';
 import { writeSmallFile } from '../../support/write-file.js';
 
 export interface PlannedFile {
@@ -22,7 +23,7 @@ export async function writeTogether(files: readonly PlannedFile[]): Promise<void
   });
   try {
     for (const file of files) {
-      if (isInterrupted) return;
+      if (isInterrupted) throw new OcppFwError('interrupt.signal', 'stopped while writing', 'run the command again');
       const options = { mode: file.mode, overwrite: file.replaces !== undefined };
       writing = writeSmallFile(file.path, file.data, options).then(() => written.push(file));
       await writing;

@@ -1,6 +1,4 @@
-import { createHash } from 'node:crypto';
 import { isIP } from 'node:net';
-import type { Certificate } from '../certificate.js';
 import type { KeyInfo } from '../public-key.js';
 import { x509 } from './x509.js';
 
@@ -30,14 +28,4 @@ export function usageExtensions(profile: Profile, key: KeyInfo): x509.Extension[
 export function hostExtensions(hosts: readonly string[]): x509.Extension[] {
   const names = [...new Set(hosts)].map((value): x509.JsonGeneralName => ({ type: isIP(value) ? 'ip' : 'dns', value }));
   return names.length > 0 ? [new x509.SubjectAlternativeNameExtension(names)] : [];
-}
-
-/** RFC 5280's first method, in hex. */
-export function keyIdOf(key: KeyInfo): string {
-  return createHash('sha1').update(key.bitString).digest('hex');
-}
-
-/** The identifier that a certificate states for its key. Another CA may have derived it in another way. */
-export function statedKeyIdOf(certificate: Certificate): string {
-  return certificate.subjectKeyId ?? keyIdOf(certificate.key);
 }

@@ -1,11 +1,12 @@
 import { randomBytes } from 'node:crypto';
-import { DAY_MS } from '../../support/time.js';
+import { DAY_MS, SECOND_MS } from '../../support/time.js';
 import { type Certificate, parseCertificate } from '../certificate.js';
 import { parsePublicKey } from '../public-key.js';
-import { hostExtensions, keyIdOf, type Profile, statedKeyIdOf, usageExtensions } from './extensions.js';
+import { hostExtensions, type Profile, usageExtensions } from './extensions.js';
 import type { IssuerKey } from './issuer-key.js';
+import { keyIdOf, statedKeyIdOf } from './key-id.js';
 import { encodeSubject, type Subject } from './subject.js';
-import { asWebCrypto, wholeSeconds, x509 } from './x509.js';
+import { asWebCrypto, x509 } from './x509.js';
 
 export type { Profile };
 
@@ -69,4 +70,9 @@ function randomSerial(): string {
   const serial = randomBytes(10);
   serial.writeUInt8((serial.readUInt8(0) & 0x3f) | 0x40, 0);
   return serial.toString('hex');
+}
+
+/** RFC 5280 allows no fraction of a second. */
+function wholeSeconds(milliseconds: number): Date {
+  return new Date(Math.floor(Math.round(milliseconds) / SECOND_MS) * SECOND_MS);
 }

@@ -1,7 +1,6 @@
 import 'reflect-metadata';
 import { getRandomValues } from 'node:crypto';
 import * as x509 from '@peculiar/x509';
-import { SECOND_MS } from '../../support/time.js';
 import { keyInfoOf } from '../public-key.js';
 import { type IssuerKey, PSS_SALT_BYTES } from './issuer-key.js';
 
@@ -35,9 +34,4 @@ export function asWebCrypto(key: IssuerKey, spki?: Buffer): WebCryptoView {
     signingKey: { algorithm } as unknown as CryptoKey,
     signingAlgorithm: algorithm,
   };
-}
-
-/** RFC 5280 allows no fraction of a second. */
-export function wholeSeconds(milliseconds: number): Date {
-  return new Date(Math.floor(milliseconds / SECOND_MS) * SECOND_MS);
 }
