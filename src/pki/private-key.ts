@@ -6,6 +6,7 @@ import { openContainers } from './files/objects.js';
 import { type Passphrase, requirePassphrase, wrongPassphraseError } from './files/passphrase.js';
 import { describeObjects, type PkiObject, unwrapIntact } from './files/unwrap.js';
 import { toPem } from './pem.js';
+import { keyInfoOf } from './public-key.js';
 
 /** Reads PKCS#1, PKCS#8, SEC1 or PKCS#12, encrypted or not, as PEM, DER, base64 or hex. Throws `key.*`. */
 export function decodePrivateKey(bytes: Buffer, source: string, passphrase?: Passphrase): Promise<KeyObject> {
@@ -20,13 +21,27 @@ async function readKey(bytes: Buffer, source: string, passphrase: Passphrase): P
     const message = `${source} holds ${others.length + 1} private keys`;
     throw new OcppFwError('key.ambiguous', message, 'put the one that should sign into a file of its own');
   }
-  if (key.kind === 'encrypted-key') return decrypt(key, source, await requirePassphrase(source, passphrase));
+  return loadPrivateKey(key, source, passphrase);
+}
+
+export async function loadPrivateKey(object: PkiObject, source: string, passphrase?: Passphrase): Promise<KeyObject> {
+  const { kind, der } = object;
+  const decrypted = kind === 'encrypted-key' && decrypt(object, source, await requirePassphrase(source, passphrase));
   try {
-    return createPrivateKey({ key: key.der, format: 'der', type: key.kind as 'pkcs1' | 'pkcs8' | 'sec1' });
+    const key = decrypted || createPrivateKey({ key: der, format: 'der', type: kind as 'pkcs1' | 'pkcs8' | 'sec1' });
+    if (isSound(key)) return key;
   } catch {
-    const message = `the private key in ${source} is damaged, or of an unsupported algorithm`;
-    throw new OcppFwError('key.malformed', message, 'copy the whole file again');
+    // OpenSSL's reason would say no more than the message below.
   }
+  const message = `the private key in ${source} is damaged, or of an unsupported algorithm`;
+  throw new OcppFwError('key.malformed', message, 'copy the whole file again');
+}
+
+// Node loads some impossible EC keys, and later aborts the process over them. Exporting one fails safely.
+function isSound(key: KeyObject): boolean {
+  if (key.asymmetricKeyType !== 'ec') return true;
+  key.export({ type: 'sec1', format: 'der' });
+  return keyInfoOf(key).bitString.length > 1;
 }
 
 export function isPrivateKey({ kind }: PkiObject): boolean {

@@ -1,6 +1,7 @@
 import { createPublicKey, type KeyObject } from 'node:crypto';
 import { OcppFwError } from '../support/errors.js';
-import { encode, encodeBitString, encodeOid, encodeSequence, oidOf, readDer, TAG } from './der.js';
+import { encode, encodeBitString, encodeOid, encodeSequence, oidOf, readDer, TAG, unlessMalformed } from './der.js';
+import type { PkiObject } from './files/unwrap.js';
 import { describeHash, encodePssAlgorithm, type PssParameters, RSA_OID } from './x509/algorithms.js';
 
 export interface KeyInfo {
@@ -30,6 +31,8 @@ const CURVES: Record<string, { curve: string; bits: number }> = {
 
 export function parsePublicKey(spki: Buffer): KeyInfo {
   const { oid, bitString } = splitSpki(spki);
+  // One byte is a curve's point at infinity. Node loads that, and aborts the process when asked for its details.
+  if (bitString.length <= 1) return unloadableKey(oid, bitString);
   try {
     return describeLoaded(loadSpki(spki), bitString);
   } catch {
@@ -42,6 +45,13 @@ export function splitSpki(spki: Buffer): { oid: string; bitString: Buffer } {
   const fields = readDer(spki).fields();
   const oid = oidOf(fields.take().fields().take());
   return { oid, bitString: fields.take(TAG.bitString).content.subarray(1) };
+}
+
+/** A public key from a file: a SubjectPublicKeyInfo, or a bare RSA key as PKCS#1 has it. */
+export function decodePublicKey({ kind, der }: PkiObject, source: string): KeyInfo {
+  const key = unlessMalformed(() => parsePublicKey(kind === 'rsa-public' ? rsaSpki(der) : der));
+  if (key) return key;
+  throw new OcppFwError('input.malformed', `the public key in ${source} is damaged`, 'copy the whole file again');
 }
 
 /** Takes a public or a private key. */
@@ -89,8 +99,11 @@ function describeLoaded(key: KeyObject, bitString: Buffer): KeyInfo {
   if (type === 'ec' && details.namedCurve) return { type, ...common, ...curveOf(details.namedCurve) };
   if (type !== 'rsa-pss') return { type: 'other', algorithm: type, ...common };
   const { hashAlgorithm: hash, mgf1HashAlgorithm: mgfHash = 'sha1', saltLength = 20 } = details;
-  const ordinary = encodeSequence(encodeSequence(encodeOid(RSA_OID), encode(TAG.null)), encodeBitString(bitString));
-  return { type, ...common, plain: loadSpki(ordinary), ...(hash && { pss: { hash, mgfHash, saltLength } }) };
+  return { type, ...common, plain: loadSpki(rsaSpki(bitString)), ...(hash && { pss: { hash, mgfHash, saltLength } }) };
+}
+
+function rsaSpki(bitString: Buffer): Buffer {
+  return encodeSequence(encodeSequence(encodeOid(RSA_OID), encode(TAG.null)), encodeBitString(bitString));
 }
 
 function curveOf(name: string): { curve: string; bits: number } {

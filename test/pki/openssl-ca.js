@@ -14,8 +14,9 @@ const stamp = (time) => `${time.toISOString().replace(/\D/g, '').slice(2, 14)}Z`
 export function issue(name, { serial, ...options } = {}) {
   const files = makeCertificate(temporaryFolder(), name, { type: 'ec', ...options });
   if (serial) {
+    const request = openssl(['x509', '-x509toreq', '-in', files.cert, '-key', files.key, '-copy_extensions', 'copy']);
     const signer = ['-CA', options.issuer.cert, '-CAkey', options.issuer.key, '-set_serial', serial];
-    openssl(['x509', ...signer, '-out', files.cert], { input: readFileSync(files.cert) });
+    openssl(['x509', '-req', ...signer, '-copy_extensions', 'copy', '-out', files.cert], { input: request });
   }
   return { ...files, certificate: parseCertificate(pemBlocks(readFileSync(files.cert, 'utf8'))[0].der) };
 }

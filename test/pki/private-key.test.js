@@ -2,6 +2,7 @@ import { createPrivateKey } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { constructed, encode, encodeNatural, encodeOid, encodeSequence, TAG } from '../../src/pki/der.js';
 import { decodePrivateKey } from '../../src/pki/private-key.js';
 import { keyInfoOf, parsePublicKey, pssSpki, sameKey } from '../../src/pki/public-key.js';
 import { describeNeeding } from '../helpers/needs.js';
@@ -121,6 +122,21 @@ describeNeeding(['openssl'], 'reading private keys', () => {
         ),
       ),
     );
+  });
+
+  test.each([
+    ['zero', Buffer.alloc(32)],
+    ['too long', Buffer.alloc(40, 1)],
+  ])('an EC key whose scalar is %s is refused, where Node would abort', async (_, scalar) => {
+    const curve = encode(constructed(0), encodeOid('1.2.840.10045.3.1.7'));
+    const der = encodeSequence(encodeNatural(1), encode(TAG.octetString, scalar), curve);
+    await expect(decode(der)).rejects.toMatchObject({ code: 'key.malformed' });
+  });
+
+  test('the point at infinity is an unusable public key, where Node would abort', () => {
+    const key = parsePublicKey(Buffer.from('3019301306072a8648ce3d020106082a8648ce3d03010703020000', 'hex'));
+    expect(key.type).toBe('other');
+    expect(() => key.plain).toThrow(expect.objectContaining({ code: 'certificate.unsupported-key' }));
   });
 
   test('an RSA key and its RSASSA-PSS form are one key, spelled as openssl spells it', () => {

@@ -1,8 +1,18 @@
-import { OcppFwError } from '../../support/errors.js';
+import { inspectFile } from '../../release/inspect/inspect.js';
 import { defineCommand } from '../framework/command.js';
+import { formatItems } from '../shared/inspection.js';
+import { askOnce } from '../shared/signer.js';
 
 export default defineCommand({
-  flags: [],
-  examples: [],
-  run: () => Promise.reject(new OcppFwError('internal.not-built', 'inspect is not built yet', 'use a later release')),
+  arguments: { '<file>': 'a bundle, request, certificate, key, CSR, CRL or signature; - reads standard input' },
+  flags: ['ocpp', 'passphrase-file', 'at'],
+  explicitConfig: true,
+  details: "Goes by the file's content, not its name. It prints nothing private, and makes no decision on trust.",
+  examples: ['ocpp-fw inspect keys/signer.pem', 'ocpp-fw inspect wallbox-2.1.0.ocppfw.zip --json'],
+  async run({ args, settings, now, progress }) {
+    const file = args[0] as string;
+    const passphrase = askOnce(settings['passphrase-file'], `Passphrase for ${file} (Enter to go without)`);
+    const items = await inspectFile(file, { now, version: settings.ocpp, passphrase, progress });
+    return { json: { file, items }, text: formatItems(items) };
+  },
 });

@@ -3,6 +3,7 @@ import { messageOf, OcppFwError } from '../../support/errors.js';
 import { LIMITS } from '../../support/limits.js';
 import type { Certificate } from '../certificate.js';
 import { type Crl, decodeCrls } from '../crl.js';
+import { crlUrlsOf } from '../x509/certificate-extensions.js';
 import { CrlJudge } from './crl-judge.js';
 import { entriesFor } from './crl-scope.js';
 import { encodeOcspRequest } from './ocsp-messages.js';
@@ -46,12 +47,6 @@ export async function askOnline(
     ...(fetched[0] ? [judge.statusOf(certificate, issuer) ?? foreignCrl(fetched[0])] : []),
     ...failures,
   ];
-}
-
-export function crlUrlsOf({ distributionPoints }: Certificate): string[] {
-  return distributionPoints.flatMap(({ names = [] }) =>
-    names.flatMap(({ type, value }) => (type === 'uri' ? value : [])),
-  );
 }
 
 function httpUrls(urls: readonly string[]): string[] {

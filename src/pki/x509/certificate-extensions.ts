@@ -121,6 +121,11 @@ export function readAuthority(extensions: Extensions): { authorityKeyId?: string
   return { authorityKeyId: keyId?.content.toString('hex'), authoritySerial: serial?.content };
 }
 
+export function crlUrlsOf({ distributionPoints }: CertificateExtensions): string[] {
+  const names = distributionPoints.flatMap((point) => point.names ?? []);
+  return names.filter(({ type }) => type === 'uri').map(({ value }) => value);
+}
+
 function countOf(element: Der | undefined): number | undefined {
   return element && Number(naturalOf(element));
 }
