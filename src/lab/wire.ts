@@ -24,6 +24,9 @@ const JWS_SCHEMA = {
 
 // Its type declaration has the array as a default export, which the CommonJS module does not.
 const standardValidators = shippedValidators as unknown as readonly Validator[];
+// Ajv would print a remark on the style of each 2.1 schema as it compiles it.
+for (const { _ajv } of standardValidators) _ajv.opts.strictTypes = false;
+
 let ownSchemas: Validator | undefined;
 
 /** Spread into the options of an `RPCClient` or `RPCServer`, so that every frame is checked in both directions. */

@@ -1,0 +1,152 @@
+import { EventEmitter, once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isVersion2 } from '../../ocpp/versions.js';
+import { maskSecrets } from '../../support/secrets.js';
+import { oneLine } from '../../support/text.js';
+import { formatTime } from '../../support/time.js';
+import { DEFAULT_TIMING, type StationOptions, type Timing } from './options.js';
+import type { Call, StationState } from './state/state.js';
+import type { Store } from './state/store.js';
+
+const LONGEST_QUEUE = 1000;
+const REMEMBERED_LINES = 1000;
+
+export type BootReason = 'PowerUp' | 'FirmwareUpdate' | 'RemoteReset' | 'ScheduledReset' | 'Triggered';
+/** Answers one action of the central system. The payload has passed its schema. */
+export type Handler = (device: Device, payload: never) => object | Promise<object>;
+export type Handlers = Record<string, Handler>;
+
+/**
+ * A station from one power-on to the next reboot. Each starts from the stored state alone, so a reboot and a kill
+ * are recovered from in the same way.
+ */
+export class Device {
+  readonly options: StationOptions;
+  readonly timing: Timing;
+  readonly state: StationState;
+  readonly isV2: boolean;
+  /** Calls that the central system asked for. Unlike the outbox, they go out while a boot is pending, too. */
+  readonly triggered: Call[] = [];
+  readonly recentLines: string[] = [];
+  readonly chargingConnectors = new Set<number>();
+  readonly reportedConnectors = new Map<number, string>();
+  /** Set while a BootNotification is owed. */
+  bootReason?: BootReason;
+  registration?: string;
+  isOnline = false;
+  wantsReconnect = false;
+  /** Idle connectors are unavailable while an installation waits for a transaction (L01.FR.07). */
+  isClosedForInstall = false;
+  /** Calls being answered. Nothing is sent meanwhile, so that an answer always precedes its consequences. */
+  answering = 0;
+  /** The fingerprint of the root that vouched for the latest connection. */
+  rootInUse?: string;
+  /** Why the device went off: to boot again, or through a fault. Absent after a plain stop. */
+  ending?: { reboot: BootReason } | { error: unknown };
+
+  private readonly store: Store;
+  private readonly power = new AbortController();
+  private readonly changes = new EventEmitter().setMaxListeners(0);
+  private readonly jobs = new Map<string, AbortController>();
+  private readonly running = new Set<Promise<void>>();
+
+  constructor(options: StationOptions, store: Store, bootReason: BootReason) {
+    this.options = options;
+    this.timing = { ...DEFAULT_TIMING, ...options.timing };
+    this.store = store;
+    this.state = store.state;
+    this.isV2 = isVersion2(options.version);
+    this.bootReason = bootReason;
+  }
+
+  now(): Date {
+    return this.options.clock?.() ?? new Date();
+  }
+
+  say(text: string): void {
+    const line = oneLine(maskSecrets(text));
+    pushCapped(this.recentLines, `${formatTime(this.now())} ${line}`, REMEMBERED_LINES);
+    this.options.onEvent?.(line);
+  }
+
+  /** Delivers a call at least once and in order, across disconnections and kills. */
+  queue(action: string, payload: Call['payload']): void {
+    pushCapped(this.state.outbox, { action, payload }, LONGEST_QUEUE);
+    this.changed();
+  }
+
+  sendTriggered(action: string, payload: Call['payload']): void {
+    pushCapped(this.triggered, { action, payload }, LONGEST_QUEUE);
+    this.changed();
+  }
+
+  /** Stores the state and wakes whatever waits for it. */
+  changed(): void {
+    this.save().catch(() => {});
+    this.changes.emit('change');
+  }
+
+  /** A station that cannot store its state goes off, rather than promise what it may forget. */
+  async save(): Promise<void> {
+    await this.store.save().catch((error: unknown) => {
+      this.switchOff({ error });
+      throw error;
+    });
+  }
+
+  /** Waits for a condition on the device or on the clock. */
+  async until(condition: () => boolean, signal: AbortSignal): Promise<void> {
+    while (!signal.aborted && !condition()) {
+      const tick = setTimeout(() => this.changes.emit('change'), this.timing.tickMs);
+      await once(this.changes, 'change', { signal }).finally(() => clearTimeout(tick));
+    }
+    signal.throwIfAborted();
+  }
+
+  /** Waits for an interval that the central system set. Timers overflow after 24 days. */
+  async waitSeconds(seconds: number, signal: AbortSignal): Promise<void> {
+    await sleep(Math.min(Math.max(seconds, 1) * this.timing.secondMs, 2 ** 31 - 1), undefined, { signal });
+  }
+
+  /** Runs work in the background, cancelling any earlier job of that name. The signal also fires at switch-off. */
+  startJob(name: string, work: (signal: AbortSignal) => Promise<void>): void {
+    if (this.power.signal.aborted) return;
+    const job = new AbortController();
+    this.jobs.get(name)?.abort();
+    this.jobs.set(name, job);
+    const done = work(job.signal)
+      .catch((error: unknown) => (job.signal.aborted ? undefined : this.switchOff({ error })))
+      .finally(() => this.running.delete(done));
+    this.running.add(done);
+  }
+
+  /** Reboots once the central system has had its chance to hear what is queued. */
+  async reboot(reason: BootReason, signal: AbortSignal): Promise<void> {
+    const deadline = performance.now() + this.timing.callTimeoutMs;
+    const isHeard = (): boolean => this.answering === 0 && (this.state.outbox.length === 0 || !this.canDeliver());
+    await this.until(() => isHeard() || performance.now() > deadline, signal);
+    this.switchOff({ reboot: reason });
+  }
+
+  canDeliver(): boolean {
+    return this.isOnline && this.registration === 'Accepted';
+  }
+
+  switchOff(ending?: Device['ending']): void {
+    if (this.power.signal.aborted) return;
+    this.ending = ending;
+    this.power.abort();
+    for (const job of this.jobs.values()) job.abort();
+  }
+
+  /** Resolves when the device is off and its jobs have ended. */
+  async off(): Promise<void> {
+    if (!this.power.signal.aborted) await once(this.power.signal, 'abort');
+    await Promise.all(this.running);
+  }
+}
+
+export function pushCapped<T>(list: T[], item: T, limit: number): void {
+  list.push(item);
+  if (list.length > limit) list.shift();
+}

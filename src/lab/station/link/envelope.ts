@@ -1,0 +1,47 @@
+import { createPrivateKey, type KeyObject } from 'node:crypto';
+import { openSignedMessage, signMessage } from '../../../ocpp/signed-message.js';
+import { generateKey } from '../../../pki/issuing/generate-key.js';
+import { keyObjectSigner } from '../../../signing/signers/key-object.js';
+import { OcppFwError } from '../../../support/errors.js';
+import { rpcError, validatePayload } from '../../wire.js';
+import type { Device } from '../device.js';
+import { keyPairOf } from '../security/credentials.js';
+import { raise } from '../security/events.js';
+import { certificateOfPem } from '../security/root-store.js';
+
+type MessageType = 2 | 3;
+
+let standInKey: Promise<KeyObject> | undefined;
+
+/** Signs with the key of the station's certificate. A station that has none signs with a key that nobody knows. */
+export async function seal(
+  device: Device,
+  action: string,
+  messageType: MessageType,
+  payload: object,
+): Promise<{ action: string; payload: object }> {
+  validatePayload(device.options.version, action, messageType === 2 ? 'req' : 'conf', payload);
+  const message = { action, messageType, payload };
+  const pair = keyPairOf(device);
+  if (pair) return signMessage(message, keyObjectSigner(createPrivateKey(pair.key)), certificateOfPem(pair.cert));
+  standInKey ??= generateKey('p-256');
+  return signMessage(message, keyObjectSigner(await standInKey));
+}
+
+/** The message inside a signed one, checked against its signature and its schema. */
+export async function openEnvelope(
+  device: Device,
+  action: string,
+  messageType: MessageType,
+  payload: unknown,
+): Promise<{ action: string; payload: unknown }> {
+  const { messageSigners = [], version } = device.options;
+  const opened = await openSignedMessage({ action, messageType, payload }, messageSigners).catch((error: unknown) => {
+    if (!(error instanceof OcppFwError)) throw error;
+    raise(device, 'InvalidMessages', error.message);
+    throw rpcError('SecurityError', error.message);
+  });
+  if (!opened.signedBy) device.say(`${action}: its signature is not checked, since no signer is known`);
+  validatePayload(version, opened.action, messageType === 2 ? 'req' : 'conf', opened.payload);
+  return opened;
+}

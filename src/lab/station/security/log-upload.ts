@@ -1,0 +1,103 @@
+import { mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { messageOf, OcppFwError } from '../../../support/errors.js';
+import { formatTime } from '../../../support/time.js';
+import { uploadFile } from '../../../transfer/upload-file.js';
+import type { Device } from '../device.js';
+import { withRetries } from '../retries.js';
+import type { PendingUpload } from '../state/state.js';
+
+const PROTOCOLS = ['ftp:', 'ftps:', 'http:', 'https:'];
+const DENIALS = ['transfer.login', 'transfer.denied'];
+
+interface GetLog {
+  logType: string;
+  requestId: number;
+  retries?: number;
+  retryInterval?: number;
+  log: { remoteLocation: string; oldestTimestamp?: string; latestTimestamp?: string };
+}
+
+/** N01. */
+export function getLog(device: Device, request: GetLog): object {
+  const { logType, requestId, retries, retryInterval, log } = request;
+  const lines = linesOf(device, logType);
+  if (!lines) return { status: 'Rejected' };
+  const cancelled = device.state.upload;
+  if (cancelled && device.isV2) report(device, cancelled, 'AcceptedCanceled');
+  const stamp = formatTime(device.now()).replace(/[-:]/g, '');
+  const fileName = `${device.options.id.replace(/[^\w-]/g, '_')}-${logType}-${stamp}.log`;
+  // The heading keeps the file from being empty, which some servers refuse.
+  const text = [`# ${logType} of ${device.options.id}`, ...lines.filter((line) => isWithin(line, log)), ''].join('\n');
+  device.state.upload = {
+    requestId,
+    retries,
+    retryInterval,
+    url: log.remoteLocation,
+    fileName,
+    text,
+    failedAttempts: 0,
+  };
+  resumeUpload(device);
+  return { status: cancelled ? 'AcceptedCanceled' : 'Accepted', filename: fileName };
+}
+
+export function resumeUpload(device: Device): void {
+  const { upload } = device.state;
+  if (!upload) return;
+  device.startJob('upload', async (signal) => {
+    const status = await runUpload(device, upload, signal);
+    signal.throwIfAborted();
+    device.state.upload = undefined;
+    report(device, upload, status);
+  });
+}
+
+/** Each line starts with its time. */
+function linesOf({ state, recentLines }: Device, logType: string): string[] | undefined {
+  if (logType === 'DiagnosticsLog') return recentLines;
+  if (logType !== 'SecurityLog') return undefined;
+  return state.securityLog.map(({ timestamp, type, techInfo = '' }) => `${timestamp} ${type} ${techInfo}`.trimEnd());
+}
+
+function isWithin(line: string, { oldestTimestamp = '', latestTimestamp = '' }: GetLog['log']): boolean {
+  const time = Date.parse(line.slice(0, line.indexOf(' ')));
+  return !(time < Date.parse(oldestTimestamp) || time > Date.parse(latestTimestamp));
+}
+
+async function runUpload(device: Device, upload: PendingUpload, signal: AbortSignal): Promise<string> {
+  if (!URL.canParse(upload.url)) return 'BadMessage';
+  if (!PROTOCOLS.includes(new URL(upload.url).protocol)) return 'NotSupportedOperation';
+  report(device, upload, 'Uploading');
+  let failure = 'UploadFailure';
+  const attempts = Math.max(upload.retries ?? 0, 0) + 1;
+  const retries = { attempts, intervalSeconds: upload.retryInterval, record: upload };
+  const success = await withRetries(device, retries, signal, async () => {
+    try {
+      await send(device, upload, signal);
+      return 'Uploaded';
+    } catch (error) {
+      signal.throwIfAborted();
+      device.say(`log upload failed: ${messageOf(error)}`);
+      failure = error instanceof OcppFwError && DENIALS.includes(error.code) ? 'PermissionDenied' : 'UploadFailure';
+      return undefined;
+    }
+  });
+  return success ?? failure;
+}
+
+async function send(device: Device, { url, fileName, text }: PendingUpload, signal: AbortSignal): Promise<void> {
+  const folder = await mkdtemp(join(tmpdir(), 'ocpp-fw-log-'));
+  try {
+    await writeFile(join(folder, fileName), text);
+    await uploadFile(url, join(folder, fileName), { tlsCa: device.options.download?.tlsCa, signal });
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}
+
+function report(device: Device, { requestId }: PendingUpload, status: string): void {
+  device.say(`log ${requestId}: ${status}`);
+  device.queue('LogStatusNotification', { status, requestId });
+}
