@@ -1,8 +1,55 @@
 import { OcppFwError } from '../../support/errors.js';
+import { listWords } from '../../support/text.js';
 import { defineCommand } from '../framework/command.js';
+import { LAB_FLAGS, type LabContext } from '../shared/lab/options.js';
+import { present } from '../shared/lab/output.js';
 
 export default defineCommand({
-  flags: [],
-  examples: [],
-  run: () => Promise.reject(new OcppFwError('internal.not-built', 'rehearse is not built yet', 'use a later release')),
+  arguments: { '[request]': 'the update request: a payload, a frame or a line of a log' },
+  flags: LAB_FLAGS,
+  flagOnly: ['target', 'image', 'location', 'org', 'report', 'tls-cert', 'tls-key', 'suite', 'learn'],
+  flagHelp: {
+    id: 'admit only this station (default: the first that connects)',
+    root: 'a manufacturer root that the station should have, for our diagnosis; or the test CA',
+    target: 'what kind of station it is: a built-in target or a target file (default: ocpp)',
+    image: 'the image for --suite and --learn; with a request, diagnose this file and download nothing',
+    location: 'where --image is already hosted (default: the bench serves it over HTTP)',
+    org: "profile 3: the operator (O=) that the station's certificate must name",
+    'tls-cert': "the bench's certificate for profiles 2 and 3; give an RSA and an EC one",
+    yes: 'accept that --suite and --learn may install the image many times',
+  },
+  details:
+    'It exits 0 only if the station reports Installed for this request, and 10 if it refuses, fails or stays away.\n' +
+    'The password for profiles 1 and 2 comes from OCPP_FW_CSMS_PASSWORD.',
+  examples: [
+    'ocpp-fw rehearse request.json --root keys/root.pem --simulate',
+    'ocpp-fw rehearse request.json --root keys/root.pem --listen 0.0.0.0:9000 --report rehearsal.html',
+    'ocpp-fw rehearse --suite --image firmware.bin --root keys/root.pem --root-key keys/root.key --yes',
+    'ocpp-fw rehearse --learn wallbox.json --image firmware.bin --simulate --target everest --yes',
+  ],
+  async run(context) {
+    const { suite, learn, image = '' } = context.settings;
+    const [request] = context.args;
+    checkMode(context);
+    if (request !== undefined) {
+      const { rehearseRequest } = await import('../shared/lab/rehearsal.js');
+      return present(context, { title: 'Firmware rehearsal', input: request }, () => rehearseRequest(context, request));
+    }
+    const { checkStation, learnStation } = await import('../shared/lab/probing.js');
+    const subject = { title: suite ? 'Secure firmware update cases' : 'Learned target', input: image };
+    return present(context, subject, () => (learn ? learnStation(context, learn) : checkStation(context)));
+  },
 });
+
+function checkMode({ args: [request], settings, originOf }: LabContext): void {
+  const modes = [request !== undefined && 'a request', settings.suite && '--suite', settings.learn && '--learn'];
+  const chosen = modes.filter((mode) => typeof mode === 'string');
+  const fix = 'give one of a request, --suite and --learn';
+  if (chosen.length === 0) throw new OcppFwError('usage.missing', 'there is nothing to rehearse', fix);
+  if (chosen.length > 1) throw new OcppFwError('usage.conflict', `${listWords(chosen)} do not go together`, fix);
+  const unused = [
+    ...(settings.suite ? [] : (['case', 'lead-time'] as const)),
+    ...(request === undefined ? [] : (['root-key', 'location'] as const)),
+  ].find((flag) => originOf(flag) === 'flag');
+  if (unused) throw new OcppFwError('usage.conflict', `--${unused} has no meaning with ${chosen[0]}`, 'leave it out');
+}

@@ -1,0 +1,54 @@
+import type { LabRecord } from '../../../lab/rehearsal/lab.js';
+import { type Check, errorToCheck, exitCodeOfChecks } from '../../../support/check.js';
+import { areaOf } from '../../../support/codes.js';
+import { OcppFwError } from '../../../support/errors.js';
+import { oneLine } from '../../../support/text.js';
+import { checkReportFiles, type ReportCase, writeReports } from '../../../verify/report/write.js';
+import type { Verification } from '../../../verify/result.js';
+import type { Outcome } from '../../framework/command.js';
+import { formatChecks } from '../check-lines.js';
+import type { LabContext } from './options.js';
+
+/** One mode's result, ready to print and to report. */
+export interface Presentation {
+  record: LabRecord;
+  json: object;
+  /** Completes a line that starts with the station's identity. */
+  headline: string;
+  /** Printed under the checks. */
+  details: string[];
+  cases?: ReportCase[];
+  verification?: Verification;
+}
+
+/** Writes the reports also if the station never came, so that an earlier pass does not stay in their place. */
+export async function present(
+  { settings, now }: LabContext,
+  subject: { title: string; input: string },
+  run: () => Promise<Presentation>,
+): Promise<Outcome> {
+  checkReportFiles(settings.report);
+  const blank = { ...subject, now, verification: { ok: true, results: [] } };
+  const {
+    record,
+    json,
+    headline,
+    details,
+    cases = [],
+    verification,
+  } = await run().catch(async (error: unknown) => {
+    if (error instanceof OcppFwError && areaOf(error.code) === 'station') {
+      await writeReports(settings.report, { ...blank, cases: [caseOf(errorToCheck(error))] });
+    }
+    throw error;
+  });
+  const { station, checks, timeline } = record;
+  const all = [...cases, ...checks.map(caseOf)];
+  await writeReports(settings.report, { ...blank, ...(verification && { verification }), timeline, cases: all });
+  const summary = `${oneLine(station.id).padEnd(9)} ${headline}\n${formatChecks(checks)}`;
+  return { json, text: [summary, ...details].join('\n\n'), exitCode: exitCodeOfChecks(checks) };
+}
+
+function caseOf({ code, rule, result, message, fix }: Check): ReportCase {
+  return { name: code, rule, result, message: fix && result !== 'pass' ? `${message}; fix: ${fix}` : message };
+}

@@ -1,0 +1,43 @@
+import { type Rehearsal, rehearse } from '../../../lab/rehearsal/rehearse.js';
+import { readRequest } from '../../../ocpp/read-request.js';
+import { missingFlag } from '../../../support/errors.js';
+import { digestImage } from '../../../support/image-file.js';
+import { loadTrust } from '../../../verify/trust.js';
+import { downloadOptionsOf } from '../downloading.js';
+import { oneTarget } from '../one-target.js';
+import { formatVerification } from '../verdict.js';
+import { type LabContext, labOptionsOf } from './options.js';
+import type { Presentation } from './output.js';
+
+export async function rehearseRequest(context: LabContext, path: string): Promise<Presentation> {
+  const { settings, now, progress } = context;
+  const request = await readRequest(path, { version: settings.ocpp });
+  const options = await labOptionsOf(context);
+  const target = await oneTarget(settings.target);
+  const download = await downloadOptionsOf(settings);
+  const roots = [...settings.root, ...(settings['install-root'] ? [settings['install-root']] : [])];
+  const paths = { roots, intermediates: settings.intermediates, crls: settings.crl };
+  const trust = roots.length > 0 ? await loadTrust(paths) : undefined;
+  if (settings.simulate && !trust) throw missingFlag('root', 'the manufacturer root of the simulated station');
+  const image = settings.image === undefined ? undefined : await digestImage(settings.image, progress);
+  // The simulated station gets the root to install over the wire, as a real one would.
+  const preinstalled = trust?.roots.filter(({ fingerprint }) => fingerprint !== options.installRoot?.fingerprint) ?? [];
+  const rehearsal = await rehearse(request, {
+    ...options,
+    verify: trust && { targets: [target], trust, now, image, download: { ...download, progress } },
+    simulate: settings.simulate ? { target, roots: preinstalled, crls: trust?.crls, download } : undefined,
+  });
+  const { ok, verification } = rehearsal;
+  const explains = verification && !(ok && verification.ok);
+  return {
+    record: rehearsal,
+    json: rehearsal,
+    verification,
+    headline: headlineOf(rehearsal),
+    details: explains ? [`Our diagnosis:\n\n${formatVerification(verification)}`] : [],
+  };
+}
+
+function headlineOf({ ok, status }: Rehearsal): string {
+  return ok ? 'installed the firmware' : `did not install the firmware${status ? `: ${status}` : ''}`;
+}

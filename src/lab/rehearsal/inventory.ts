@@ -1,0 +1,89 @@
+import { installCertificateCall, listCertificatesCall } from '../../ocpp/certificate-messages.js';
+import { readInstalledIds } from '../../ocpp/installed-ids.js';
+import { isVersion2 } from '../../ocpp/versions.js';
+import type { Certificate } from '../../pki/certificate.js';
+import { type CertificateHashData, certificateHashData, findHashData } from '../../pki/hash-data.js';
+import { type Check, notChecked, pass, warn } from '../../support/check.js';
+import { OcppFwError } from '../../support/errors.js';
+import { listWords, plural } from '../../support/text.js';
+import type { Bench } from '../bench/bench.js';
+
+/** What a station says that it has. A field is absent where it would not tell. */
+export interface Inventory {
+  protocols?: string[];
+  roots?: CertificateHashData[];
+}
+
+const PROTOCOLS_KEY = 'SupportedFileTransferProtocols';
+
+export async function takeInventory(bench: Bench): Promise<Inventory> {
+  const protocols = (await readProtocols(bench))?.toUpperCase().match(/[A-Z]+/g) ?? undefined;
+  bench.timeline.add(`file transfer protocols: ${protocols?.join(', ') ?? 'not told'}`);
+  const roots = await readRoots(bench);
+  bench.timeline.add(`manufacturer roots: ${roots?.length ?? 'not told'}`);
+  return { protocols, roots };
+}
+
+export async function installRoot(bench: Bench, root: Certificate): Promise<Check> {
+  const { action, payload } = installCertificateCall(bench.version, 'manufacturer', root);
+  const answer = await bench.ask<{ status: string }>(action, payload);
+  const text = answer.kind === 'result' ? `answered ${answer.payload.status}` : answer.text;
+  bench.timeline.add(`sent ${action} for "${root.label}": ${text}`);
+  if (answer.kind === 'result' && answer.payload.status === 'Accepted') {
+    return pass('station.root-installed', `it took the root "${root.label}"`, 'M05');
+  }
+  const fix = "check that the root is a valid, self-signed CA, and that the station's certificate store has room";
+  throw new OcppFwError('station.root-refused', `the station did not take the root "${root.label}": it ${text}`, fix);
+}
+
+export function compareProtocols({ protocols }: Inventory, location: string): Check {
+  if (!protocols) return notChecked('station.protocols-unknown', 'it did not tell its file transfer protocols');
+  const needed = /^[a-z]+(?=:\/\/)/i.exec(location)?.[0].toUpperCase();
+  if (needed && protocols.includes(needed)) return pass('station.protocol', `it supports ${needed}`);
+  const message = `it supports ${listWords(protocols)}, but the location ${needed ? `needs ${needed}` : 'is no URL'}`;
+  return warn('station.protocol-missing', message, `host the image over ${listWords(protocols, 'or')}`);
+}
+
+/** `chain` ends in the release's root if that is known, and otherwise in a certificate that names it as the issuer. */
+export function compareRoots({ roots }: Inventory, chain: readonly Certificate[]): Check {
+  const top = chain.at(-1);
+  if (!roots) return notChecked('station.roots-unknown', 'it did not list its manufacturer roots');
+  if (!top) return notChecked('station.roots-unknown', 'its roots were not compared: the request names no issuer');
+  const name = `"${top.issuer.commonName ?? top.issuer.text}"`;
+  if (top.selfSigned && findHashData(roots, top, top)) return pass('station.root', `it holds the root ${name}`);
+  const hasNamesake = roots.some(
+    (root) => root.issuerNameHash.toLowerCase() === certificateHashData(top, top, root.hashAlgorithm).issuerNameHash,
+  );
+  if (hasNamesake && !top.selfSigned) {
+    return notChecked('station.roots-unknown', `it holds a root named ${name}, whose key was not compared`);
+  }
+  const instead = hasNamesake ? 'another certificate of that name' : plural(roots.length, 'other root');
+  const fix = 'add --install-root FILE, or sign under a root that the station has';
+  return warn('station.root-missing', `it does not list the root ${name}, but ${instead}`, fix, 'L01.FR.12');
+}
+
+async function readProtocols(bench: Bench): Promise<string | undefined> {
+  if (isVersion2(bench.version)) {
+    const getVariableData = [{ component: { name: 'OCPPCommCtrlr' }, variable: { name: 'FileTransferProtocols' } }];
+    type Variables = { getVariableResult: { attributeStatus: string; attributeValue?: string }[] };
+    const answer = await bench.ask<Variables>('GetVariables', { getVariableData });
+    if (answer.kind !== 'result') return undefined;
+    return answer.payload.getVariableResult.find((result) => result.attributeStatus === 'Accepted')?.attributeValue;
+  }
+  type Configuration = { configurationKey?: { key: string; value?: string }[] };
+  const answer = await bench.ask<Configuration>('GetConfiguration', { key: [PROTOCOLS_KEY] });
+  if (answer.kind !== 'result') return undefined;
+  return answer.payload.configurationKey?.find(({ key }) => key.toLowerCase() === PROTOCOLS_KEY.toLowerCase())?.value;
+}
+
+async function readRoots(bench: Bench): Promise<CertificateHashData[] | undefined> {
+  const { action, payload } = listCertificatesCall(bench.version, 'manufacturer');
+  const answer = await bench.ask(action, payload);
+  try {
+    return answer.kind === 'result' ? readInstalledIds(answer.payload, 'the answer') : undefined;
+  } catch (error) {
+    // The schema lets a hash be any text, and a list that we cannot read is no reason to stop.
+    if (error instanceof OcppFwError) return undefined;
+    throw error;
+  }
+}

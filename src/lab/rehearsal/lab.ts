@@ -1,0 +1,135 @@
+import type { OcppVersion } from '../../ocpp/versions.js';
+import type { Certificate } from '../../pki/certificate.js';
+import { type Check, errorToCheck, type Warn, warn } from '../../support/check.js';
+import { messageOf, OcppFwError } from '../../support/errors.js';
+import { refuseExisting } from '../../support/write-file.js';
+import type { Security } from '../bench/admission.js';
+import { Bench, type StationInfo } from '../bench/bench.js';
+import { type FileServer, openFileServer } from '../bench/file-server.js';
+import { openFrameLog } from '../bench/frame-log.js';
+import { type Address, DEFAULT_PORT, isLoopback, LOOPBACK } from '../bench/listen.js';
+import type { TimelineEntry } from '../bench/timeline.js';
+import { type Timing, timingOf } from '../bench/timing.js';
+import { installRoot } from './inventory.js';
+import { fetchSecurityLog, type LogDestination } from './security-log.js';
+import type { Simulation } from './simulation.js';
+
+/** What a rehearsal, the suite and learning have in common. */
+export interface LabOptions {
+  /** By default loopback: port 9000, or a free one for a simulated station. */
+  address?: Address;
+  /** The one station to admit; by default the first that connects. */
+  id?: string;
+  /** For a simulated station only `profile` counts, since the credentials are made for the run. */
+  security?: Security;
+  simulate?: Simulation;
+  /** A manufacturer root to install before anything else. */
+  installRoot?: Certificate;
+  /** Fetch the station's security log at the end. */
+  securityLog?: LogDestination;
+  /** The port for the image and the log; by default a free one. */
+  filesPort?: number;
+  /** A file for every frame, with secrets masked. */
+  frames?: string;
+  /** Replace files that exist. */
+  force?: boolean;
+  timing?: Partial<Timing>;
+  onListening?: (url: string) => void;
+  onEntry?: (entry: TimelineEntry) => void;
+  warn?: Warn;
+}
+
+export interface LabRecord {
+  station: StationInfo;
+  timeline: TimelineEntry[];
+  /** What we found out about the station. A failure among them is the run's failure. */
+  checks: Check[];
+}
+
+export interface Lab {
+  bench: Bench;
+  checks: Check[];
+  /** Starts the file server on first use. */
+  files(): Promise<FileServer>;
+}
+
+type Closer = () => unknown;
+
+/** Waits for the station, does the work, and takes everything down again. Throws if no station comes. */
+export async function withLab<T extends object>(
+  version: OcppVersion,
+  options: LabOptions,
+  work: (lab: Lab) => Promise<T>,
+): Promise<T & LabRecord> {
+  const { securityLog, force } = options;
+  if (securityLog && 'file' in securityLog && !force) refuseExisting(securityLog.file);
+  const closers: Closer[] = [];
+  try {
+    const lab = await openLab(version, options, closers);
+    const { bench, checks } = lab;
+    await bench.ready();
+    if (options.installRoot) checks.push(await installRoot(bench, options.installRoot));
+    const result = await work(lab);
+    if (securityLog) checks.push(await fetchSecurityLog(lab, securityLog, force));
+    const station = bench.station as StationInfo;
+    return { ...result, station, checks: [...checks, ...bench.conduct()], timeline: bench.timeline.entries };
+  } finally {
+    for (const close of closers.reverse()) await close();
+  }
+}
+
+/** The failure of a station that went away, so that what was seen until then is kept. Any other error is thrown on. */
+export function absenceOf(error: unknown): Check {
+  if (error instanceof OcppFwError && error.code === 'station.absent') return errorToCheck(error);
+  throw error;
+}
+
+async function openLab(version: OcppVersion, options: LabOptions, closers: Closer[]): Promise<Lab> {
+  const { simulate } = options;
+  const { address = { host: LOOPBACK, port: simulate ? 0 : DEFAULT_PORT } } = options;
+  const setting = { ...options, version, address };
+  const prepared = simulate && (await (await import('./simulation.js')).prepareSimulation(simulate, setting));
+  const security = prepared?.security ?? checkedSecurity(options, address);
+  const frames = options.frames === undefined ? undefined : openFrameLog(options.frames, options.force);
+  closers.push(() => {
+    const failure = frames?.close();
+    const fix = 'the saved frames are incomplete: free some space, or write elsewhere';
+    if (failure) options.warn?.(warn('output.unwritable', messageOf(failure), fix));
+  });
+
+  const id = prepared?.id ?? options.id;
+  const timing = timingOf({ ...prepared?.timing, ...options.timing });
+  const bench = new Bench({ version, address, security, id, timing, onEntry: options.onEntry, onFrame: frames?.add });
+  const { url, port } = await bench.open();
+  closers.push(() => bench.close());
+  options.onListening?.(url);
+  const station = await prepared?.start(port);
+  // The bench closes first, so that the end of the simulation does not show as a disconnect.
+  closers.unshift(() => station?.stop());
+
+  let files: FileServer | undefined;
+  closers.push(() => files?.close());
+  const filesAddress = { host: address.host, port: options.filesPort ?? 0 };
+  const hostname = (): string => bench.dialledHost?.replace(/:\d+$/, '') ?? address.host;
+  return { bench, checks: [], files: async () => (files ??= await openFileServer(filesAddress, hostname())) };
+}
+
+function checkedSecurity({ security = {}, warn: report }: LabOptions, { host }: Address): Security {
+  const { profile, password, tls = [], clientRoots = [] } = security;
+  const lacking = (what: string, fix: string): OcppFwError =>
+    new OcppFwError('usage.missing', `security profile ${profile} needs ${what}`, fix);
+  if ((profile === 1 || profile === 2) && !password) {
+    throw lacking("the station's password", 'set OCPP_FW_CSMS_PASSWORD');
+  }
+  if ((profile === 2 || profile === 3) && tls.length === 0) {
+    const fix = 'add --tls-cert and --tls-key; ocpp-fw ca issue --purpose central-system makes such a certificate';
+    throw lacking('a server certificate that the station trusts', fix);
+  }
+  if (profile === 3 && clientRoots.length === 0)
+    throw lacking("the root of the station's certificate", 'add --client-ca');
+  if (profile === undefined && !isLoopback(host)) {
+    const message = `whoever reaches ${host} first is taken for the station, and gets the request`;
+    report?.(warn('usage.no-authentication', message, 'add --profile, unless the network is closed'));
+  }
+  return security;
+}

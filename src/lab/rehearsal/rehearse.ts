@@ -1,0 +1,117 @@
+import type { UpdateRequest } from '../../ocpp/update-request.js';
+import { type OcppVersion, VERSIONS } from '../../ocpp/versions.js';
+import type { Certificate } from '../../pki/certificate.js';
+import { decodeCertificates } from '../../pki/read-certificates.js';
+import { isFailure, notChecked, warn } from '../../support/check.js';
+import { messageOf, OcppFwError } from '../../support/errors.js';
+import { formatDuration } from '../../support/time.js';
+import type { Verification } from '../../verify/result.js';
+import { type VerifyOptions, verifyRequest } from '../../verify/verify.js';
+import { timingOf } from '../bench/timing.js';
+import {
+  type Attempt,
+  awaitSecurityEvent,
+  endingOf,
+  eventDueAfter,
+  followUpdate,
+  namesOf,
+  sendUpdate,
+} from '../bench/update.js';
+import { validatePayload } from '../wire.js';
+import { checkOfDiagnosis, type Diagnosis, diagnose } from './diagnosis.js';
+import { compareProtocols, compareRoots, type Inventory, takeInventory } from './inventory.js';
+import { type Lab, type LabOptions, type LabRecord, withLab } from './lab.js';
+import { judgeOutcome } from './outcome.js';
+
+export interface RehearseOptions extends LabOptions {
+  /** How to diagnose the request, for the first of its targets. Without it there is no diagnosis. */
+  verify?: VerifyOptions;
+}
+
+export interface Rehearsal extends LabRecord {
+  /** The station reported `Installed` for this request. */
+  ok: boolean;
+  requestId: number;
+  /** Its answer to the request; absent if it gave none, or an error. */
+  response?: string;
+  statuses: string[];
+  /** Its last word: the final status, or the answer that refused the request. Absent if it never came to one. */
+  status?: string;
+  securityEvents: string[];
+  inventory: Inventory;
+  diagnosis?: Diagnosis;
+  verification?: Verification;
+}
+
+/** Sends the request to one station and follows the update to its end, whatever we predict for it. */
+export async function rehearse(
+  { payload, version }: { payload: unknown; version: OcppVersion },
+  options: RehearseOptions,
+): Promise<Rehearsal> {
+  const request = sendableRequest(payload, version, timingOf(options.timing).timeoutMs);
+  const verification = options.verify && (await verifyRequest({ payload, version }, options.verify));
+  const chain = await chainOf(request, verification, options.verify?.trust.roots);
+  const record = await withLab(version, options, async (lab) => {
+    const { bench, checks } = lab;
+    const inventory = await takeInventory(bench);
+    checks.push(compareProtocols(inventory, request.firmware.location), compareRoots(inventory, chain));
+    const attempt = await runUpdate(lab, request);
+    const result = verification?.results[0];
+    const diagnosis = result && diagnose(result, attempt);
+    const undiagnosed = notChecked('station.undiagnosed', 'no diagnosis of ours: that needs --root', 'add --root');
+    checks.push(diagnosis ? checkOfDiagnosis(diagnosis) : undiagnosed);
+    return {
+      requestId: request.requestId,
+      response: attempt.response,
+      statuses: namesOf(attempt.statuses),
+      status: endingOf(attempt),
+      securityEvents: bench.journal.securityEvents(attempt.from),
+      inventory,
+      diagnosis,
+    };
+  });
+  return { ok: record.status === 'Installed' && !record.checks.some(isFailure), ...record, verification };
+}
+
+async function runUpdate({ bench, checks }: Lab, request: UpdateRequest): Promise<Attempt> {
+  const attempt = await sendUpdate(bench, request);
+  await followUpdate(bench, attempt);
+  checks.push(judgeOutcome(bench, attempt));
+  const due = eventDueAfter(attempt);
+  if (due && !(await awaitSecurityEvent(bench, attempt, due))) {
+    const fix = 'tell the manufacturer; a central system learns of this outcome only from the status';
+    checks.push(warn('station.no-security-event', `it sent no security event ${due}`, fix, 'A04'));
+  }
+  return attempt;
+}
+
+function sendableRequest(payload: unknown, version: OcppVersion, timeoutMs: number): UpdateRequest {
+  const { updateAction } = VERSIONS[version];
+  try {
+    validatePayload(version, updateAction, 'req', payload);
+  } catch (error) {
+    const message = `the request is no valid ${updateAction} of OCPP ${version}: ${messageOf(error)}`;
+    throw new OcppFwError('request.schema', message, 'check --ocpp; ocpp-fw verify explains each fault');
+  }
+  const request = payload as UpdateRequest;
+  // A station would keep the schedule after we had given up, and install with nobody watching.
+  for (const time of [request.firmware.retrieveDateTime, request.firmware.installDateTime]) {
+    if (Date.parse(time ?? '') > Date.now() + timeoutMs) {
+      const message = `the request is scheduled for ${time}, beyond the time-out of ${formatDuration(timeoutMs)}`;
+      throw new OcppFwError('usage.invalid', message, 'raise --timeout, or make a request with earlier times');
+    }
+  }
+  return request;
+}
+
+/** The root that the verifier reached, or else the certificates in the request. */
+async function chainOf(
+  { firmware }: UpdateRequest,
+  verification: Verification | undefined,
+  roots: readonly Certificate[] = [],
+): Promise<Certificate[]> {
+  const root = roots.find(({ fingerprint }) => fingerprint === verification?.results[0]?.root?.fingerprint);
+  if (root) return [root];
+  // The field is optional in OCPP 2.x, and its faults are for the station and the verifier to find.
+  return decodeCertificates(Buffer.from(firmware.signingCertificate ?? ''), 'the request').catch(() => []);
+}

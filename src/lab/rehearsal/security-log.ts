@@ -1,0 +1,49 @@
+import { type Check, pass, warn } from '../../support/check.js';
+import { OcppFwError } from '../../support/errors.js';
+import { formatSize } from '../../support/sizes.js';
+import { formatDuration, SECOND_MS } from '../../support/time.js';
+import { PRIVATE_MODE, writeSmallFile } from '../../support/write-file.js';
+import type { Bench } from '../bench/bench.js';
+import type { Recorded, StatusEvent } from '../bench/journal.js';
+import type { Lab } from './lab.js';
+
+/** A file here, which the bench receives over HTTP, or a folder on a server of one's own. */
+export type LogDestination = { file: string } | { url: string };
+
+const FIX = 'check that the station can reach --files-port over HTTP, or name a server of your own with --log-url';
+
+/** N01. A log that does not come is a warning, since the update's outcome stands without it. */
+export async function fetchSecurityLog(lab: Lab, destination: LogDestination, overwrite?: boolean): Promise<Check> {
+  const missing = (why: string): Check => warn('station.no-log', `no security log: ${why}`, FIX, 'N01');
+  try {
+    const location = 'url' in destination ? destination.url : (await lab.files()).uploadUrl;
+    const fault = await requestUpload(lab.bench, location);
+    if (fault) return missing(`the station ${fault}`);
+    if ('url' in destination) return pass('station.log', `it says that its security log is at ${location}`, 'N01');
+    const { upload } = await lab.files();
+    if (!upload) return missing('the station reported Uploaded, but no file arrived');
+    await writeSmallFile(destination.file, upload, { overwrite, mode: PRIVATE_MODE });
+    return pass('station.log', `its security log is in ${destination.file} (${formatSize(upload.length)})`, 'N01');
+  } catch (error) {
+    if (error instanceof OcppFwError) return missing(error.message);
+    throw error;
+  }
+}
+
+/** Returns what went wrong, if anything. */
+async function requestUpload(bench: Bench, remoteLocation: string): Promise<string | undefined> {
+  await bench.settle();
+  const requestId = Math.floor(Date.now() / SECOND_MS);
+  const from = bench.journal.end;
+  bench.timeline.add(`sent GetLog (request ${requestId})`);
+  const request = { logType: 'SecurityLog', requestId, log: { remoteLocation } };
+  const answer = await bench.ask<{ status: string }>('GetLog', request);
+  if (answer.kind !== 'result') return answer.text;
+  if (answer.payload.status === 'Rejected') return 'rejected GetLog';
+  const isLast = (event: Recorded): event is Recorded<StatusEvent> =>
+    event.kind === 'log' && event.requestId === requestId && !['Uploading', 'AcceptedCanceled'].includes(event.status);
+  const { timeoutMs } = bench.timing;
+  const last = await bench.journal.next(from, isLast, Date.now() + timeoutMs);
+  if (!last) return `did not finish the upload within ${formatDuration(timeoutMs)}`;
+  return last.status === 'Uploaded' ? undefined : `reported ${last.status}`;
+}

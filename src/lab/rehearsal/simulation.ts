@@ -1,0 +1,87 @@
+import { randomBytes } from 'node:crypto';
+import type { OcppVersion } from '../../ocpp/versions.js';
+import { generateKey } from '../../pki/issuing/generate-key.js';
+import { issueCertificate } from '../../pki/issuing/issue.js';
+import { spkiOf } from '../../pki/issuing/issuer-key.js';
+import { decodeCertificates } from '../../pki/read-certificates.js';
+import { registerSecret } from '../../support/secrets.js';
+import { SECOND_MS } from '../../support/time.js';
+import { makeServerCertificates } from '../../transfer/server/tls.js';
+import type { Security } from '../bench/admission.js';
+import { type Address, formatAddress, LOOPBACK } from '../bench/listen.js';
+import type { Timing } from '../bench/timing.js';
+import type { StationOptions } from '../station/options.js';
+import { startStation } from '../station/station.js';
+import { LAB_ORGANIZATION, makeTestCa } from './test-ca.js';
+
+/** Our own station. The lab adds its address and credentials. */
+export type Simulation = Pick<StationOptions, 'target' | 'roots'> & Partial<StationOptions>;
+
+export interface PreparedSimulation {
+  id: string;
+  /** The bench's side of the credentials. */
+  security: Security;
+  timing: Partial<Timing>;
+  start(port: number): Promise<{ stop(): Promise<void> }>;
+}
+
+interface Setting {
+  version: OcppVersion;
+  address: Address;
+  id?: string;
+  security?: Security;
+}
+
+type StationCredentials = Pick<StationOptions, 'profile' | 'password' | 'csmsRoots' | 'clientCertificate'>;
+
+// Our station shares our clock and has no flash to write, so nobody need wait as for hardware.
+const BENCH_TIMING = { eventMs: 2 * SECOND_MS, quietMs: 50, leadMs: 2 * SECOND_MS };
+const STATION_TIMING = { rebootMs: 200 };
+
+export async function prepareSimulation(simulation: Simulation, setting: Setting): Promise<PreparedSimulation> {
+  const { version, address, id = 'SIM-1', security = {} } = setting;
+  const host = ['0.0.0.0', '::'].includes(address.host) ? LOOPBACK : address.host;
+  // TLS reads the machine's clock, whatever time the run is judged at.
+  const credentials = await makeCredentials(security, { id, host, now: new Date() });
+  const scheme = credentials.bench.tls ? 'wss' : 'ws';
+  return {
+    id,
+    security: credentials.bench,
+    timing: BENCH_TIMING,
+    start: (port) =>
+      startStation({
+        csms: `${scheme}://${formatAddress({ host, port })}`,
+        id,
+        version,
+        ...credentials.station,
+        ...simulation,
+        timing: { ...STATION_TIMING, ...simulation.timing },
+      }),
+  };
+}
+
+/** Matching credentials for both ends, which last for one run. */
+async function makeCredentials(
+  { profile, operator = LAB_ORGANIZATION }: Security,
+  { id, host, now }: { id: string; host: string; now: Date },
+): Promise<{ bench: Security; station: StationCredentials }> {
+  if (profile === undefined) return { bench: {}, station: {} };
+  const password = profile === 3 ? undefined : registerSecret(randomBytes(20).toString('hex'));
+  if (profile === 1) return { bench: { profile, password }, station: { profile, password } };
+  const { caPem, pairs: tls } = await makeServerCertificates([host], now);
+  const csmsRoots = await decodeCertificates(Buffer.from(caPem), "the bench's root");
+  if (profile === 2) return { bench: { profile, password, tls }, station: { profile, password, csmsRoots } };
+  const { root, ...clientCertificate } = await makeClientCertificate(id, operator, now);
+  return { bench: { profile, tls, operator, clientRoots: [root] }, station: { profile, csmsRoots, clientCertificate } };
+}
+
+async function makeClientCertificate(
+  commonName: string,
+  organization: string,
+  now: Date,
+): Promise<{ root: string; cert: string; key: string }> {
+  const [issuer, key] = await Promise.all([makeTestCa('p-256', now), generateKey('p-256')]);
+  const subject = { commonName, organization };
+  const { pem } = await issueCertificate({ profile: 'station', subject, spki: spkiOf(key), issuer, now });
+  return { root: issuer.certificate.pem, cert: pem, key: key.export({ type: 'pkcs8', format: 'pem' }).toString() };
+}

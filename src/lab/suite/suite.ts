@@ -1,0 +1,121 @@
+import type { OcppVersion } from '../../ocpp/versions.js';
+import { type Check, fail, pass } from '../../support/check.js';
+import { OcppFwError } from '../../support/errors.js';
+import { maskSecrets } from '../../support/secrets.js';
+import { listWords, oneLine, plural } from '../../support/text.js';
+import type { Target } from '../../verify/targets/target.js';
+import { absenceOf, type LabRecord } from '../rehearsal/lab.js';
+import { Breach, type Case, type CaseContext } from './case.js';
+import {
+  downloadFailed,
+  invalidCertificate,
+  invalidSignature,
+  missingSignature,
+  unsignedUpdate,
+} from './refusal-cases.js';
+import { type SessionOptions, withSession } from './session.js';
+import { requestId, triggerIdle, triggerLast } from './status-cases.js';
+import { cancel, downloadScheduled, installScheduled, success } from './update-cases.js';
+import { PAIRINGS, type Recipe } from './workshop.js';
+
+export interface SuiteOptions extends SessionOptions {
+  /** Decides only how the sound requests are signed. The rules are OCPP's for every target. */
+  target: Target;
+  /** By default all that apply to the version. */
+  cases?: readonly string[];
+}
+
+export interface CaseResult {
+  name: string;
+  rule: string;
+  result: 'pass' | 'fail' | 'not-checked';
+  message: string;
+}
+
+export interface SuiteResult extends LabRecord {
+  /** Every chosen case ran and passed. This is no certification. */
+  ok: boolean;
+  cases: CaseResult[];
+}
+
+// The unsigned update comes late, because a station that takes it may stay busy with it.
+const CASES: readonly Case[] = [
+  success,
+  triggerIdle,
+  invalidCertificate,
+  invalidSignature,
+  downloadFailed,
+  missingSignature,
+  downloadScheduled,
+  installScheduled,
+  cancel,
+  triggerLast,
+  requestId,
+  unsignedUpdate,
+];
+
+/** Checks a station against the cases of L01 that need no vehicle. Several of them install the image. */
+export async function runSuite(options: SuiteOptions): Promise<SuiteResult> {
+  const chosen = chooseCases(options.version, options.cases);
+  const recipe = recipeFor(options.target);
+  const record = await withSession(options, async (session, { checks }) => {
+    const request: CaseContext['request'] = (change, fields) =>
+      session.workshop.request({ ...recipe, ...change }, fields);
+    const cases: CaseResult[] = [];
+    try {
+      for (const one of chosen) cases.push(await runCase(one, { session, request }));
+    } catch (error) {
+      checks.push(absenceOf(error));
+    }
+    const message = 'not run: the station was gone';
+    for (const { name, rule } of chosen.slice(cases.length)) cases.push({ name, rule, result: 'not-checked', message });
+    checks.push(summaryOf(cases));
+    return { cases };
+  });
+  return { ok: record.cases.every(({ result }) => result === 'pass'), ...record };
+}
+
+/** The cases that a run would take, in its order. */
+export function chooseCases(version: OcppVersion, names: readonly string[] = []): Case[] {
+  const applicable = CASES.filter((one) => one.appliesTo?.(version) ?? true);
+  const known = applicable.map(({ name }) => name);
+  const unknown = names.find((name) => !known.includes(name));
+  if (unknown !== undefined) {
+    const message = `the suite for OCPP ${version} has no case "${unknown}"`;
+    throw new OcppFwError('usage.invalid', message, `use ${listWords(known, 'or')}`);
+  }
+  return names.length > 0 ? applicable.filter(({ name }) => names.includes(name)) : applicable;
+}
+
+function recipeFor({ name, certificate, signature }: Target): Recipe {
+  const recipe = PAIRINGS.find(
+    ({ key, scheme }) => certificate.keys.includes(key) && signature.schemes[key].includes(scheme),
+  );
+  if (recipe) return { ...recipe, rawEcdsa: recipe.key === 'ec' && !signature.ecdsaEncodings.includes('der') };
+  throw new OcppFwError('target.invalid', `target ${name} accepts no signature at all`, 'check its signature.schemes');
+}
+
+async function runCase({ name, rule, run }: Case, context: CaseContext): Promise<CaseResult> {
+  const { bench } = context.session;
+  await bench.settle();
+  bench.timeline.add(`case ${name}`);
+  let outcome: Pick<CaseResult, 'result' | 'message'>;
+  try {
+    outcome = { result: 'pass', message: await run(context) };
+  } catch (error) {
+    if (!(error instanceof Breach)) throw error;
+    outcome = { result: 'fail', message: oneLine(maskSecrets(error.message)) };
+  }
+  bench.timeline.add(`case ${name}: ${outcome.result}`);
+  return { name, rule, ...outcome };
+}
+
+function summaryOf(cases: readonly CaseResult[]): Check {
+  const others = cases.filter(({ result }) => result !== 'pass').map(({ name }) => name);
+  if (others.length === 0) return pass('station.suite-passed', `it passed ${plural(cases.length, 'case')}`);
+  const message = `it did not pass ${others.length} of ${plural(cases.length, 'case')}: ${listWords(others)}`;
+  const fix = others.includes('success')
+    ? "start with success: check that the station has the test CA's root, and that --target names its signature rules"
+    : 'mend the station, and repeat one case with --case NAME';
+  return fail('station.suite-failed', message, fix);
+}

@@ -1,0 +1,118 @@
+import { readFileSync } from 'node:fs';
+import { beforeAll, expect, onTestFinished, test } from 'vitest';
+import { BareStation, updating } from '../../helpers/bare-station.js';
+import { cli, startCli } from '../../helpers/cli.js';
+import { put } from '../../helpers/files.js';
+import { describeNeeding } from '../../helpers/needs.js';
+import { EXTENSIONS, makeCertificate } from '../../helpers/openssl.js';
+import { makeRelease } from '../../lab/rehearsal/release.js';
+
+describeNeeding(['openssl'], 'ocpp-fw rehearse', () => {
+  let release, cwd;
+  const read = (name) => readFileSync(`${cwd}/${name}`, 'utf8');
+  const rehearse = (line, env) => cli(['rehearse', ...line.split(' ').filter(Boolean)], { cwd, env });
+
+  async function listening(line, env) {
+    const run = startCli(['rehearse', ...line.split(' '), '--listen', '127.0.0.1:0'], { cwd, env });
+    onTestFinished(() => run.stop());
+    const [, url] = await run.waitFor(/listening on (wss?:\/\/[\d.:]+)/);
+    return { run, url };
+  }
+
+  beforeAll(async () => {
+    release = await makeRelease();
+    cwd = release.folder;
+    put(cwd, 'request.json', JSON.stringify(release.payload()));
+    put(cwd, 'frame.json', JSON.stringify([2, 'a', 'UpdateFirmware', release.payload()]));
+    makeCertificate(cwd, 'server', { issuer: release.rootFiles, type: 'ec', extensions: EXTENSIONS.server });
+  });
+
+  test('exits 0 on Installed, with a live time line and a report', async () => {
+    const { code, stdout, stderr } = await rehearse(
+      'request.json --root root.pem --simulate --profile 2 --report ok.md',
+    );
+    expect(stdout).toMatch(/^SIM-1 +installed the firmware/);
+    expect(stderr).toMatch(/over TLS[\s\S]*InstallRebooting[\s\S]*booted[\s\S]*Installed \(request 7\)/);
+    expect(read('ok.md')).toContain('InstallRebooting');
+    expect(code).toBe(0);
+  });
+
+  test("exits 10 on a refusal, with our diagnosis beside the station's answer", async () => {
+    const { code, stdout } = await rehearse('request.json --root root.pem --simulate --target everest');
+    expect(stdout).toMatch(/did not install the firmware: InvalidSignature[\s\S]*Our diagnosis[\s\S]*wrong-scheme/);
+    expect(code).toBe(10);
+  });
+
+  test("serves an outside station on profile 2, in the version of the request's frame", async () => {
+    const password = 'correct-horse-battery';
+    const line = 'frame.json --tls-cert server.pem --tls-key server.key --json';
+    const { run, url } = await listening(line, { OCPP_FW_CSMS_PASSWORD: password });
+    const options = {
+      version: '2.0.1',
+      tls: { ca: read('root.pem') },
+      ...updating((station, id) => station.install(id)),
+    };
+    await expect(new BareStation(url, options).connect()).rejects.toThrow('401');
+    await new BareStation(url, { ...options, password }).boot();
+    const { code, json } = await run.finished;
+    expect(json).toMatchObject({ ok: true, status: 'Installed', requestId: 7, station: { id: 'CP1' } });
+    expect(code).toBe(0);
+  });
+
+  test('exits 10 when no station comes, and replaces an earlier report', async () => {
+    put(cwd, 'absent.xml', '<testsuites failures="0"/>');
+    const { code, json } = await rehearse('request.json --listen 0 --timeout 50ms --report absent.xml --json');
+    expect([code, json.error.code]).toEqual([10, 'station.absent']);
+    expect(read('absent.xml')).toContain('failures="1"');
+  });
+
+  test('keeps the frames of an interrupted run', async () => {
+    const { run, url } = await listening('request.json --frames cut.jsonl');
+    await new BareStation(
+      url,
+      updating(() => {}),
+    ).boot();
+    await run.waitFor(/answered Accepted/);
+    expect((await run.stop()).code).toBe(130);
+    expect(read('cut.jsonl')).toContain('SignedUpdateFirmware');
+  });
+
+  test('--suite installs the test CA, cites rules, and claims no certification', async () => {
+    const ca = '--install-root root.pem --root-key root.key';
+    const cases = '--case success --case download-failed --target everest';
+    const { code, stdout } = await rehearse(
+      `--suite --image firmware.bin ${ca} ${cases} --simulate --yes --report s.xml`,
+    );
+    expect(stdout).toMatch(/✓ success +L01\.FR\.01[\s\S]*✗ download-failed[\s\S]*no certification/);
+    expect(read('s.xml')).toMatch(/name="download-failed" time="0"><failure/);
+    expect(code).toBe(10);
+  });
+
+  test('--learn writes a target with which verify predicts that station', async () => {
+    const learned = await rehearse('--learn wallbox.json --image firmware.bin --simulate --target everest --yes');
+    expect(learned.code).toBe(0);
+    const { json } = await cli('verify request.json --root root.pem --target wallbox.json --json'.split(' '), { cwd });
+    expect(json.results).toMatchObject([{ target: 'wallbox', ok: false, securityEvent: 'InvalidFirmwareSignature' }]);
+  });
+
+  test.each([
+    ['', 2, 'nothing to rehearse'],
+    ['request.json --suite', 2, 'do not go together'],
+    ['request.json --case cancel', 2, 'has no meaning'],
+    ['request.json --simulate', 2, '--root is required'],
+    ['request.json --profile 1', 2, "needs the station's password"],
+    ['request.json --profile 3', 2, 'needs a server certificate'],
+    ['request.json --profile 1 --tls-cert server.pem --tls-key server.key', 2, 'does not use --tls-cert'],
+    ['request.json --tls-cert server.pem --tls-key root.key', 9, 'is not the key of'],
+    ['request.json --timeout 0', 2, 'more than 0'],
+    ['request.json --security-log root.pem', 8, 'already exists'],
+    ['--suite --image firmware.bin --simulate', 2, 'may install the image'],
+    ['--learn new.json --image firmware.bin --simulate', 2, 'may install the image'],
+    ['--suite --image firmware.bin --root root.pem --root-key signer.key --yes', 9, 'not the key of a CA'],
+  ])('refuses "%s" before it listens', async (line, exitCode, message) => {
+    const { code, stderr } = await rehearse(line);
+    expect(stderr).toContain(message);
+    expect(stderr).not.toContain('listening');
+    expect(code).toBe(exitCode);
+  });
+});

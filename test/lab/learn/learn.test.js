@@ -1,0 +1,94 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, expect, test } from 'vitest';
+import { learnTarget } from '../../../src/lab/learn/learn.js';
+import { BUILT_IN_TARGET_NAMES } from '../../../src/verify/targets/load.js';
+import { SECTIONS } from '../../../src/verify/targets/target.js';
+import { BareStation, updating } from '../../helpers/bare-station.js';
+import { put, temporaryFolder } from '../../helpers/files.js';
+import { describeNeeding } from '../../helpers/needs.js';
+import { FREE_PORT, makeRelease, QUICK_STATION, targetNamed } from '../rehearsal/release.js';
+
+describeNeeding(['openssl'], 'learning a target', () => {
+  let release;
+  beforeAll(async () => {
+    release = await makeRelease();
+  });
+
+  function learn(file, options) {
+    const { image, ca } = release;
+    return learnTarget(file, { version: '1.6', image, ca, now: new Date(), timing: { quietMs: 1 }, ...options });
+  }
+
+  /** Returns the target as `verify` would load it from the file. */
+  async function learnFrom(target, { station, ...options } = {}) {
+    const file = join(temporaryFolder(), `${target.name}.json`);
+    await learn(file, { simulate: { target, roots: [release.root], timing: QUICK_STATION, ...station }, ...options });
+    return targetNamed(file);
+  }
+
+  test.each(BUILT_IN_TARGET_NAMES)('gives back the signature rules of %s', async (name) => {
+    const target = await targetNamed(name);
+    const learned = await learnFrom(target);
+    expect(learned.signature).toEqual(target.signature);
+    expect(learned.certificate.keys).toEqual(target.certificate.keys);
+    expect(learned.certificate.intermediates === 'in-request').toBe(target.certificate.intermediates === 'in-request');
+    expect(learned.station.securityEvents).toEqual(target.station.securityEvents);
+    expect(learned.name).toBe(`${name}-learned`);
+  });
+
+  test('gives back rules that no built-in target has, and marks the rest as assumed', async () => {
+    const ocpp = await targetNamed('ocpp');
+    const rules = {
+      schemes: { rsa: [], 'rsa-pss': [], ec: ['ecdsa'] },
+      ecdsaEncodings: ['raw'],
+      lineBreaks: 'fail',
+      finalNewline: 'fail',
+    };
+    const odd = { ...ocpp, name: 'odd', signature: { ...ocpp.signature, ...rules } };
+    const learned = await learnFrom(odd, { version: '2.0.1', station: { download: { protocols: ['HTTP', 'FTP'] } } });
+    expect(learned).toMatchObject({
+      signature: rules,
+      request: { versions: ['2.0.1'] },
+      download: { protocols: ['FTP', 'HTTP'] },
+    });
+    const properties = SECTIONS.flatMap((section) => Object.keys(ocpp[section]).map((key) => `${section}.${key}`));
+    expect(properties.filter((property) => !learned.assumed[property])).toEqual([
+      'request.versions',
+      'certificate.keys',
+      ...Object.keys(rules).map((key) => `signature.${key}`),
+      'download.protocols',
+      'station.securityEvents',
+    ]);
+  });
+
+  test('learns from a station of edition 1', async () => {
+    const target = await targetNamed('mbedtls');
+    const learned = await learnFrom(target, { version: '1.6-ed1' });
+    expect(learned).toMatchObject({ request: { versions: ['1.6-ed1'] }, signature: target.signature });
+  });
+
+  const ending = (status) => updating((station, id) => station.report(id, status));
+  const tiring = () => {
+    let count = 0;
+    return updating((station, id) => station.report(id, count++ ? 'InvalidSignature' : 'Installed'));
+  };
+
+  test.each([
+    ['accepts everything', ending('Installed'), 'station.accepts-forgery', 'another root'],
+    ['refuses everything', ending('InvalidSignature'), 'station.inconclusive', 'no key type or scheme'],
+    ['cannot download', ending('DownloadFailed'), 'station.inconclusive', 'got no verdict'],
+    ['accepts only once', tiring(), 'station.inconclusive', 'refusals prove nothing'],
+  ])('writes nothing about a station that %s', async (_, behaviour, code, message) => {
+    const file = join(temporaryFolder(), 'model.json');
+    const onListening = (url) => new BareStation(url, behaviour).boot();
+    const learning = learn(file, { address: FREE_PORT, timing: { quietMs: 1, eventMs: 1 }, onListening });
+    await expect(learning).rejects.toMatchObject({ code, message: expect.stringContaining(message) });
+    expect(existsSync(file)).toBe(false);
+  });
+
+  test('refuses an existing file before it probes', async () => {
+    const file = put(temporaryFolder(), 'model.json', '{}');
+    await expect(learn(file, { onListening: () => expect.unreachable() })).rejects.toMatchObject({ exitCode: 8 });
+  });
+});

@@ -1,0 +1,45 @@
+// A release made by openssl and hosted on loopback, for the tests of the bench's three modes.
+
+import { createPrivateKey } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { localIssuerKey } from '../../../src/pki/issuing/issuer-key.js';
+import { readCertificates } from '../../../src/pki/read-certificates.js';
+import { loadTargets } from '../../../src/verify/targets/load.js';
+import { putImage, temporaryFolder } from '../../helpers/files.js';
+import { makeCertificate, opensslSign } from '../../helpers/openssl.js';
+import { LOOPBACK, listen } from '../../helpers/ports.js';
+
+export const REQUEST_ID = 7;
+export const FREE_PORT = { host: LOOPBACK, port: 0 };
+export const QUICK_STATION = { rebootMs: 10, reconnectMs: 10, secondMs: 20, tickMs: 10 };
+
+export const targetNamed = async (name) => (await loadTargets([name]))[0];
+
+export async function makeRelease() {
+  const folder = temporaryFolder();
+  const image = putImage(folder, 'firmware.bin', 4096);
+  const rootFiles = makeCertificate(folder, 'root');
+  const signer = makeCertificate(folder, 'signer', { issuer: rootFiles });
+  const [root] = await readCertificates(rootFiles.cert);
+  const server = createServer((request, response) =>
+    request.url === '/firmware.bin' ? response.end(readFileSync(image)) : response.writeHead(404).end(),
+  ).unref();
+  const location = `http://${LOOPBACK}:${await listen(server)}/firmware.bin`;
+  const firmware = {
+    location,
+    retrieveDateTime: new Date().toISOString(),
+    signingCertificate: readFileSync(signer.cert, 'utf8'),
+    signature: opensslSign(signer.key, image).toString('base64'),
+  };
+  return {
+    folder,
+    image,
+    location,
+    root,
+    rootFiles,
+    signer,
+    ca: { certificate: root, key: localIssuerKey(createPrivateKey(readFileSync(rootFiles.key))) },
+    payload: (change) => ({ requestId: REQUEST_ID, firmware: { ...firmware, ...change } }),
+  };
+}
