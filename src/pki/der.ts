@@ -163,7 +163,9 @@ export function booleanOf(element: Der | undefined): boolean {
 
 /** The names of the bits that are set in a BIT STRING. */
 export function flagsOf({ content }: Der, names: readonly string[]): string[] {
-  const length = (content.length - 1) * 8 - (content[0] ?? 0);
+  const [unused = 8] = content;
+  if (unused > 7) throw new DerError('a bit string is malformed');
+  const length = (content.length - 1) * 8 - unused;
   return names.filter((_, bit) => bit < length && (content[1 + (bit >> 3)] ?? 0) & (0x80 >> (bit & 7)));
 }
 

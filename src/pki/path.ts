@@ -2,7 +2,7 @@ import { type Check, isFailure } from '../support/check.js';
 import { type Certificate, distinctCertificates } from './certificate.js';
 import { checkDates, type DateOptions } from './validation/dates.js';
 import { explainDeadEnd, searchExhausted } from './validation/dead-ends.js';
-import { checkExtensions, checkIssuers } from './validation/issuer-rules.js';
+import { checkExtensions, checkIssuers, checkLeafKey } from './validation/issuer-rules.js';
 import { checkNameConstraints } from './validation/name-constraints.js';
 import { checkPolicies } from './validation/policies.js';
 import { PathSearch } from './validation/search.js';
@@ -47,6 +47,7 @@ function checkPath(path: readonly Certificate[], options: DateOptions): Check[] 
   return [
     ...checkDates(path, options),
     ...checkIssuers(path),
+    ...checkLeafKey(path),
     ...checkExtensions(path),
     ...checkNameConstraints(path),
     ...checkPolicies(path),

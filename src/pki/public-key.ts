@@ -13,6 +13,8 @@ export interface KeyInfo {
   pss?: PssParameters;
   /** For a key of the type `other`: its name, such as `ed25519`, or the OID of one that Node cannot load. */
   algorithm?: string;
+  /** Node cannot load it, and reading `plain` throws. */
+  isUnusable?: true;
   /** An RSASSA-PSS key is rewrapped as ordinary RSA here, because Node refuses most operations on it. */
   readonly plain: KeyObject;
   /** The subjectPublicKey bits. */
@@ -116,6 +118,7 @@ function unloadableKey(oid: string, bitString: Buffer): KeyInfo {
     type: 'other',
     bits: 0,
     algorithm: oid,
+    isUnusable: true,
     bitString,
     get plain(): KeyObject {
       const message = `the public key (algorithm ${oid}) is damaged or of an unsupported kind`;

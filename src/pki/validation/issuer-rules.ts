@@ -2,6 +2,7 @@ import { type Check, fail } from '../../support/check.js';
 import { listWords, plural } from '../../support/text.js';
 import { type Certificate, isSelfIssued } from '../certificate.js';
 import { describeAlgorithm, isWeakAlgorithm } from '../x509/algorithms.js';
+import { sameName } from '../x509/name.js';
 
 const USE_A_CA = 'have the certificate issued by a CA that may sign certificates';
 
@@ -16,6 +17,13 @@ export function checkIssuers(path: readonly Certificate[]): Check[] {
       checkIdentifiers(issued, issuer),
     ].flatMap((check) => check ?? []);
   });
+}
+
+/** Every other key on the path has proved itself by a signature. */
+export function checkLeafKey([leaf]: readonly Certificate[]): Check[] {
+  if (!leaf?.key.isUnusable) return [];
+  const message = `the public key of "${leaf.label}" (algorithm ${leaf.key.algorithm}) is damaged or unsupported`;
+  return [fail('certificate.unsupported-key', message, 'use a certificate with an RSA or P-256 key')];
 }
 
 export function checkExtensions(path: readonly Certificate[]): Check[] {
@@ -56,12 +64,15 @@ function checkPathLength({ label, pathLength }: Certificate, casBelow: readonly 
   return fail('certificate.path-length', message, 'have the certificate issued closer to that CA');
 }
 
-// OpenSSL finds no issuer in these two cases, although the signature holds. A renewed root is the usual cause.
+// OpenSSL finds no issuer in these cases, although the signature holds. A renewed root is the usual cause.
 function checkIdentifiers(issued: Certificate, issuer: Certificate): Check | undefined {
-  const { authorityKeyId, authoritySerial } = issued;
-  const otherId = authorityKeyId && issuer.subjectKeyId && authorityKeyId !== issuer.subjectKeyId;
-  if (!otherId && (!authoritySerial || authoritySerial.equals(issuer.serialBytes))) return undefined;
-  const field = otherId ? 'key identifier' : 'serial number';
+  const { authorityKeyId, authoritySerial, authorityIssuer } = issued;
+  const field = [
+    authorityKeyId !== undefined && (issuer.subjectKeyId ?? authorityKeyId) !== authorityKeyId && 'key identifier',
+    authoritySerial && !authoritySerial.equals(issuer.serialBytes) && 'serial number',
+    authorityIssuer && !sameName(authorityIssuer, issuer.issuer) && 'parent CA',
+  ].find(Boolean);
+  if (!field) return undefined;
   const message = `"${issued.label}" names its issuer by another ${field} than that of this "${issuer.label}"`;
   const fix = 'give the CA certificate under which it was issued, or have it issued again under this one';
   return fail('certificate.issuer-mismatch', message, fix);

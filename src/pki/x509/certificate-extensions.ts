@@ -25,7 +25,14 @@ export interface PolicyRules {
   inhibitAny?: number;
 }
 
-export interface CertificateExtensions {
+/** The authority key identifier: how a certificate or CRL points at its signer's certificate. */
+export interface Authority {
+  authorityKeyId?: string;
+  authorityIssuer?: Name;
+  authoritySerial?: Buffer;
+}
+
+export interface CertificateExtensions extends Authority {
   isCa: boolean;
   pathLength?: number;
   /** Such as `digitalSignature`. */
@@ -33,9 +40,6 @@ export interface CertificateExtensions {
   /** Such as `codeSigning`; the OID where we know no name. */
   extendedKeyUsage?: string[];
   subjectKeyId?: string;
-  authorityKeyId?: string;
-  /** The serial of the issuer's certificate, where this one insists on it. */
-  authoritySerial?: Buffer;
   alternativeNames: GeneralName[];
   nameConstraints?: NameConstraints;
   policies: PolicyRules;
@@ -101,7 +105,7 @@ export function parseCertificateExtensions(list: Der | undefined, issuer: Name):
   const extensions = new Extensions(list);
   return {
     ...(extensions.read(OID.basicConstraints, parseBasicConstraints) ?? { isCa: false }),
-    keyUsage: extensions.read(OID.keyUsage, (value) => flagsOf(value.expect(TAG.bitString), KEY_USAGES)),
+    keyUsage: extensions.read(OID.keyUsage, parseKeyUsage),
     extendedKeyUsage: extensions.read(OID.extendedKeyUsage, (value) => value.items().map(parsePurpose)),
     subjectKeyId: extensions.read(OID.subjectKeyId, (value) => value.expect(TAG.octetString).content.toString('hex')),
     ...readAuthority(extensions),
@@ -115,10 +119,19 @@ export function parseCertificateExtensions(list: Der | undefined, issuer: Name):
   };
 }
 
-export function readAuthority(extensions: Extensions): { authorityKeyId?: string; authoritySerial?: Buffer } {
+export function readAuthority(extensions: Extensions): Authority {
   const fields = extensions.read(OID.authorityKeyId, (value) => value.fields());
-  const [keyId, , serial] = [primitive(0), constructed(1), primitive(2)].map((tag) => fields?.optional(tag));
-  return { authorityKeyId: keyId?.content.toString('hex'), authoritySerial: serial?.content };
+  const [keyId, issuer, serial] = [primitive(0), constructed(1), primitive(2)].map((tag) => fields?.optional(tag));
+  fields?.finish();
+  return {
+    authorityKeyId: keyId?.content.toString('hex'),
+    authorityIssuer: issuer && firstDirectory(parseGeneralNames(issuer)),
+    authoritySerial: serial?.content,
+  };
+}
+
+function firstDirectory(names: readonly GeneralName[] = []): Name | undefined {
+  return names.find(({ directory }) => directory)?.directory;
 }
 
 export function crlUrlsOf({ distributionPoints }: CertificateExtensions): string[] {
@@ -136,6 +149,12 @@ function parseBasicConstraints(value: Der): { isCa: boolean; pathLength?: number
   const pathLength = countOf(fields.optional(TAG.integer));
   fields.finish();
   return { isCa, pathLength };
+}
+
+function parseKeyUsage(value: Der): string[] {
+  const usages = flagsOf(value.expect(TAG.bitString), KEY_USAGES);
+  if (usages.length === 0) throw new DerError('its key usage allows nothing');
+  return usages;
 }
 
 function parsePurpose(element: Der): string {
@@ -182,9 +201,10 @@ function parsePoint(point: Der, issuer: Name): DistributionPoint {
   const fields = point.fields();
   const [name, reasons, signers] = [constructed(0), primitive(1), constructed(2)].map((tag) => fields.optional(tag));
   fields.finish();
+  if (!name && !signers) throw new DerError('a distribution point is empty');
   const crlIssuer = signers && parseGeneralNames(signers);
   return {
-    names: name && parsePointName(name, crlIssuer?.find(({ directory }) => directory)?.directory ?? issuer),
+    names: name && parsePointName(name, firstDirectory(crlIssuer) ?? issuer),
     reasons: reasons && flagsOf(reasons, REASON_FLAGS),
     crlIssuer,
   };

@@ -1,5 +1,5 @@
 import { withoutPadding } from '../certificate.js';
-import { type Der, naturalOf, TAG, TIME_TAGS, timeOf } from '../der.js';
+import { type Der, encodeOid, encodeSequence, naturalOf, readDer, TAG, TIME_TAGS, timeOf } from '../der.js';
 import { Extensions } from './extensions.js';
 import { type GeneralName, parseGeneralName } from './general-name.js';
 
@@ -31,7 +31,6 @@ const REASON_CODES: Record<number, string> = {
 };
 
 const OID = { reason: '2.5.29.21', certificateIssuer: '2.5.29.29' };
-const CRITICAL_FLAG = Buffer.of(TAG.boolean, 1);
 
 export function reasonOf(code: Der): string | undefined {
   return REASON_CODES[Number(naturalOf(code.expect(TAG.enumerated)))];
@@ -42,32 +41,36 @@ export class CrlEntries {
   readonly count: number;
   /** The OIDs of critical entry extensions that we do not implement. */
   readonly unsupportedExtensions: string[];
-  private readonly list: Der | undefined;
+  private readonly list: Der;
 
   constructor(list: Der | undefined) {
+    this.list = readDer(list?.raw ?? encodeSequence());
     const unsupported = new Set<string>();
     let count = 0;
-    for (const entry of list ?? []) {
+    for (const entry of this.list) {
       const { extensions } = splitEntry(entry);
       count++;
-      if (!extensions?.content.includes(CRITICAL_FLAG)) continue;
+      if (!extensions?.items().some(hasCriticalFlag)) continue;
       for (const oid of parseExtensions(extensions).unsupported) unsupported.add(oid);
     }
-    this.list = list;
     this.count = count;
     this.unsupportedExtensions = [...unsupported];
   }
 
   /** The entries for a serial. Throws `DerError` if one of them is malformed. */
   find(serialBytes: Buffer, isIndirect: boolean): CrlEntry[] {
-    if (!this.list?.content.includes(serialBytes)) return [];
+    if (!this.list.raw.includes(serialBytes)) return [];
+    const mayMatch = this.containing(serialBytes);
+    const mayNameIssuer = this.containing(encodeOid(OID.certificateIssuer));
     const found: CrlEntry[] = [];
     let certificateIssuer: GeneralName[] | undefined;
     for (const entry of this.list) {
-      const { serial, date, extensions } = splitEntry(entry);
       // An entry's issuer holds for the entries after it too (RFC 5280, 5.3.3).
-      if (isIndirect && extensions)
-        certificateIssuer = parseExtensions(extensions).certificateIssuer ?? certificateIssuer;
+      if (isIndirect && mayNameIssuer(entry)) {
+        certificateIssuer = parseExtensions(splitEntry(entry).extensions).certificateIssuer ?? certificateIssuer;
+      }
+      if (!mayMatch(entry)) continue;
+      const { serial, date, extensions } = splitEntry(entry);
       if (!withoutPadding(serial.content).equals(serialBytes)) continue;
       found.push({ date: timeOf(date), reason: parseExtensions(extensions).reason, certificateIssuer });
     }
@@ -77,11 +80,22 @@ export class CrlEntries {
   /** The serials of the first entries. */
   serials(most: number): Buffer[] {
     const serials: Buffer[] = [];
-    for (const entry of this.list ?? []) {
+    for (const entry of this.list) {
       if (serials.length === most) break;
       serials.push(splitEntry(entry).serial.content);
     }
     return serials;
+  }
+
+  /** A filter to call on each entry in order. One search through the whole list is far quicker than one an entry. */
+  private containing(bytes: Buffer): (entry: Der) => boolean {
+    const { raw } = this.list;
+    let next = raw.indexOf(bytes);
+    return ({ end }) => {
+      if (next < 0 || next >= end) return false;
+      next = raw.indexOf(bytes, end);
+      return true;
+    };
   }
 }
 
@@ -94,6 +108,12 @@ function splitEntry(entry: Der): { serial: Der; date: Der; extensions?: Der } {
   };
   fields.finish();
   return parts;
+}
+
+function hasCriticalFlag(extension: Der): boolean {
+  const fields = extension.fields();
+  fields.take(TAG.oid);
+  return fields.optional(TAG.boolean) !== undefined;
 }
 
 function parseExtensions(list: Der | undefined): EntryExtensions {

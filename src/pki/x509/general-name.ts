@@ -1,4 +1,4 @@
-import { constructed, type Der, encode, encodeSequence, primitive, readDer, TAG } from '../der.js';
+import { constructed, type Der, DerError, encode, encodeSequence, primitive, readDer, TAG } from '../der.js';
 import { type Name, parseName } from './name.js';
 
 /** A name in an extension. Two are the same if `type` and `value` are. */
@@ -16,12 +16,22 @@ const TEXT_TYPES: Record<number, GeneralName['type']> = {
   [primitive(6)]: 'uri',
 };
 
+const REGISTERED_ID = primitive(8);
+// otherName, x400Address and ediPartyName, with the tags that their first field may have.
+const OTHER_FORMS: Record<number, number[]> = {
+  [constructed(0)]: [TAG.oid],
+  [constructed(3)]: [TAG.sequence],
+  [constructed(5)]: [constructed(0), constructed(1)],
+};
+
 export function parseGeneralName(element: Der): GeneralName {
   if (element.tag === constructed(4)) return directoryName(parseName(element.inner()));
   const type = TEXT_TYPES[element.tag];
   if (type) return textName(type, element.content.toString('latin1'));
   const value = element.content.toString('hex');
   if (element.tag === primitive(7)) return { type: 'ip', value, text: formatAddress(element.content) };
+  const isKnown = element.tag === REGISTERED_ID || OTHER_FORMS[element.tag]?.includes(element.content[0] ?? 0);
+  if (!isKnown) throw new DerError('a name is of no known form');
   const form = `form ${element.tag & 0x1f}` as const;
   return { type: form, value, text: `a name of ${form}` };
 }

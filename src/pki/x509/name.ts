@@ -72,6 +72,7 @@ function parseAttribute(element: Der): Attribute {
   const type = ATTRIBUTE_NAMES[oid] ?? oid;
   const value = decodeString(encoded);
   if (value !== undefined) return { type, value, comparable: `${oid}=${foldForComparison(value)}` };
+  if (encoded.tag !== TAG.bitString && encoded.tag !== TAG.sequence) throw new DerError('a name holds no text');
   const hex = `#${encoded.raw.toString('hex')}`;
   return { type, value: hex, comparable: `${oid}${hex}` };
 }
