@@ -1,20 +1,17 @@
 import type { KeyPair, StationOptions } from '../../lab/station/options.js';
 import { startStation } from '../../lab/station/station.js';
 import { DEFAULT_VERSION } from '../../ocpp/versions.js';
-import { decodePrivateKey } from '../../pki/private-key.js';
-import { leafOf, readCertificatePool, readCertificates } from '../../pki/read-certificates.js';
+import { readCertificatePool } from '../../pki/read-certificates.js';
 import { onInterrupt } from '../../support/cleanup.js';
 import { missingFlag, OcppFwError } from '../../support/errors.js';
-import { readSmallFile } from '../../support/read-file.js';
 import { secretFromEnvironment } from '../../support/secrets.js';
 import { formatTime } from '../../support/time.js';
-import { loadTargets } from '../../verify/targets/load.js';
-import type { Target } from '../../verify/targets/target.js';
 import { loadTrust } from '../../verify/trust.js';
 import type { Settings } from '../flags/index.js';
 import { defineCommand } from '../framework/command.js';
 import { DOWNLOAD_FLAGS, downloadOptionsOf } from '../shared/downloading.js';
-import { askOnce } from '../shared/signer.js';
+import { oneTarget } from '../shared/one-target.js';
+import { readTlsPairs } from '../shared/tls-pairs.js';
 
 const FLAGS = [
   'csms',
@@ -84,7 +81,7 @@ export default defineCommand({
 });
 
 async function stationOptionsOf(settings: StationSettings): Promise<StationOptions> {
-  const { csms, id, profile, 'csms-root': csmsRoots, 'reboot-time': rebootMs } = settings;
+  const { csms, id, profile, 'reboot-time': rebootMs } = settings;
   if (!csms) throw missingFlag('csms', "the central system's ws:// or wss:// address");
   if (!id) throw missingFlag('id', 'the identity under which the central system knows this station');
   const { roots, crls } = await loadTrust({ roots: settings.root, crls: settings.crl });
@@ -100,7 +97,7 @@ async function stationOptionsOf(settings: StationSettings): Promise<StationOptio
     profile: profile && (Number(profile) as 1 | 2 | 3),
     password: secretFromEnvironment('OCPP_FW_CSMS_PASSWORD'),
     passwordAsText: settings['password-as-text'],
-    csmsRoots: await readCertificatePool(csmsRoots.length > 0 ? csmsRoots : settings['tls-ca']),
+    csmsRoots: await readCertificatePool(settings['csms-root']),
     clientCertificate: await clientCertificateOf(settings),
     messageSigners: await readCertificatePool(settings['csms-signer']),
     signCalls: settings['sign-calls'],
@@ -111,27 +108,8 @@ async function stationOptionsOf(settings: StationSettings): Promise<StationOptio
   };
 }
 
-async function oneTarget(names: readonly string[]): Promise<Target> {
-  const [target, ...others] = await loadTargets(names);
-  if (target && others.length === 0) return target;
-  throw new OcppFwError('usage.invalid', 'a station behaves as one target', 'give one --target, such as everest');
-}
-
 async function clientCertificateOf(settings: StationSettings): Promise<KeyPair | undefined> {
-  const { 'tls-cert': certFiles, 'tls-key': keyFiles } = settings;
-  const [[certFile], [keyFile]] = [certFiles, keyFiles];
-  if (certFiles.length > 1 || keyFiles.length > 1) {
-    throw new OcppFwError('usage.invalid', 'a station has one certificate', 'give --tls-cert and --tls-key once each');
-  }
-  if (!certFile && !keyFile) return undefined;
-  if (!certFile) throw missingFlag('tls-cert', 'the certificate that belongs to --tls-key');
-  if (!keyFile) throw missingFlag('tls-key', 'the key that belongs to --tls-cert');
-  const passphrase = askOnce(settings['passphrase-file'], `Passphrase for ${keyFile}`);
-  const key = await decodePrivateKey(await readSmallFile(keyFile, 'the key'), keyFile, passphrase);
-  const certificates = await readCertificates(certFile, passphrase);
-  const chain = new Set([leafOf(certificates), ...certificates]);
-  return {
-    cert: [...chain].map(({ pem }) => pem).join(''),
-    key: key.export({ type: 'pkcs8', format: 'pem' }).toString(),
-  };
+  const [pair, ...others] = await readTlsPairs(settings);
+  if (others.length === 0) return pair;
+  throw new OcppFwError('usage.invalid', 'a station has one certificate', 'give --tls-cert and --tls-key once each');
 }

@@ -14,7 +14,7 @@ export const stationFlags = {
     value: 'PATH',
     repeat: true,
     path: true,
-    help: "a central system root, or a folder of them (default: --tls-ca, else Node's public roots)",
+    help: 'a central system root to install on the station, or a folder of them',
   },
   'password-as-text': { help: "send OCPP 1.6's AuthorizationKey as its hex text, and not as its bytes" },
   'csms-signer': {

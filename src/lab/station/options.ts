@@ -50,7 +50,7 @@ export interface StationOptions {
   password?: string;
   /** Send the AuthorizationKey as its hex text, as some central systems expect. */
   passwordAsText?: boolean;
-  /** Central system roots. While none is installed, Node's public roots vouch for a TLS server. */
+  /** Central system roots. While none is installed, the public roots and `download.tlsCa` vouch for a TLS server. */
   csmsRoots?: Certificate[];
   clientCertificate?: KeyPair;
   /** A signed message must be signed by one of these. Without any, it is opened unchecked. */

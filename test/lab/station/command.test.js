@@ -80,7 +80,7 @@ test('runs on profile 3 with a transaction and a forced failure, until Ctrl-C', 
 test.each([
   [2, 'usage.invalid', ['--target', 'all']],
   [2, 'usage.profile', ['--profile', '1']],
-  [2, 'usage.missing', ['--tls-cert', client.cert]],
+  [2, 'usage.invalid', ['--tls-cert', client.cert]],
   [9, 'key.mismatch', ['--tls-cert', client.cert, '--tls-key', operator.key]],
 ])('exits %i with %s', async (exitCode, code, flags) => {
   const result = await cli(argumentsFor(await centralSystem(), ...flags, '--json'));

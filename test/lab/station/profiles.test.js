@@ -85,6 +85,11 @@ test.each([
     {},
   ],
   ['InvalidCentralSystemCertificate', tls, { csmsRoots: [] }],
+  [
+    'InvalidCentralSystemCertificate',
+    tls,
+    { csmsRoots: [parsed(stranger)], download: { tlsCa: [text(operator.cert)] } },
+  ],
   ['InvalidTLSVersion', { ...tls, minVersion: 'TLSv1', maxVersion: 'TLSv1.1', ciphers: 'DEFAULT:@SECLEVEL=0' }, {}],
   ['InvalidTLSCipherSuite', tls, { target: 'alfen' }],
   ['FailedToAuthenticateAtCentralSystem', { ...mutualTls, maxVersion: 'TLSv1.2' }, {}],

@@ -102,7 +102,7 @@ test("a killed predecessor's claim and half-written file are cleared, and anothe
   put(stateDir, '.ocpp-fw-0123456789ab.part', '{');
   expect(await refusal({ stateDir })).toBeUndefined();
   expect(readdirSync(stateDir)).toEqual(['station.json']);
-  const foreign = put(stateDir, '1.abcdef.another-machine.lock', '');
+  const foreign = put(stateDir, 'station.json.1.abcdefabcdef.another-machine.lock', '');
   expect((await refusal({ stateDir })).fix).toContain(foreign);
 });
 

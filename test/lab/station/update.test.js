@@ -2,6 +2,8 @@ import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { readCrls } from '../../../src/pki/crl.js';
 import { HOUR_MS } from '../../../src/support/time.js';
+import { loadTargets } from '../../../src/verify/targets/load.js';
+import { verifyRequest } from '../../../src/verify/verify.js';
 import { put, sha256Of } from '../../helpers/files.js';
 import { makeCertificate, openssl, opensslSign } from '../../helpers/openssl.js';
 import { until } from '../../helpers/ports.js';
@@ -11,6 +13,7 @@ import {
   ecCertificate,
   folder,
   image,
+  parsed,
   root,
   serve,
   signer,
@@ -23,6 +26,7 @@ const VERIFIED = ['Downloading', 'Downloaded', 'SignatureVerified'];
 const INSTALLED = ['InstallRebooting', 'Installing', 'Installed'];
 
 const stranger = makeCertificate(folder, 'stranger', { issuer: ecCertificate('other root'), key: signer.key });
+const current = makeCertificate(folder, 'current', { issuer: root, key: signer.key });
 const pkcs1 = { signature: opensslSign(signer.key, image, []).toString('base64') };
 const inHours = (hours) => new Date(Date.now() + hours * HOUR_MS).toISOString();
 const notFound = (response) => response.writeHead(404).end('no such file');
@@ -261,6 +265,39 @@ describe('L01 in detail', () => {
 });
 
 describe('as its target', () => {
+  const redirect = (response, _, { url }) =>
+    url === '/moved' ? response.end(readFileSync(image)) : response.writeHead(302, { location: '/moved' }).end('moved');
+
+  test.each(['ocpp', 'everest', 'open-ocpp', 'mbedtls', 'alfen'])(
+    '%s does on the wire what verify predicts',
+    async (target) => {
+      const { csms } = await bootedLab({ target, crls });
+      const targets = await loadTargets([target]);
+      const options = {
+        targets,
+        trust: { roots: [parsed(root)], intermediates: [], crls },
+        now: new Date(),
+        download: {},
+      };
+      const firmware = { installDateTime: inHours(1), signingCertificate: text(current.cert) };
+      const cases = [
+        [notFound, firmware],
+        [tampered, firmware],
+        [undefined, { ...firmware, signingCertificate: text(stranger.cert) }],
+        [undefined, { ...firmware, signingCertificate: text(signer.cert) }],
+        [undefined, ['everest', 'open-ocpp'].includes(target) ? firmware : { ...firmware, ...pkcs1 }],
+        [redirect, ['everest', 'open-ocpp'].includes(target) ? { ...firmware, ...pkcs1 } : firmware],
+      ];
+      for (const [requestId, [respond, fields]] of cases.entries()) {
+        const payload = updateRequest((await serve(respond)).location, { requestId, firmware: fields });
+        const [{ response, statuses }] = (await verifyRequest({ payload, version: '1.6' }, options)).results;
+        expect(await csms.update(payload), `case ${requestId}`).toEqual({ status: response });
+        await until(() => csms.statuses(requestId).length >= statuses.length, `case ${requestId}`);
+        expect(csms.statuses(requestId).slice(0, statuses.length)).toEqual(statuses);
+      }
+    },
+  );
+
   test('everest refuses PSS under an ordinary certificate, and installs PKCS#1 from a revoked signer', async () => {
     const { csms } = await bootedLab({ target: 'everest', crls });
     const { location } = await serve();

@@ -66,6 +66,7 @@ export async function dial(
     if (response.socket instanceof TLSSocket) noteRootInUse(device, response.socket);
     return connectionOf(device, client, response);
   } catch (error) {
+    giveUp();
     signal.throwIfAborted();
     const { cause, event } = explainRefusal(error, keysAgreed);
     device.say(`cannot connect to ${address}: ${cause}`);

@@ -13,7 +13,7 @@ type MessageType = 2 | 3;
 
 let standInKey: Promise<KeyObject> | undefined;
 
-/** Signs with the key of the station's certificate. A station that has none signs with a key that nobody knows. */
+/** Signs with the key of the station's certificate. Without one that suits RS256 or ES256, a throwaway key signs. */
 export async function seal(
   device: Device,
   action: string,
@@ -23,7 +23,10 @@ export async function seal(
   validatePayload(device.options.version, action, messageType === 2 ? 'req' : 'conf', payload);
   const message = { action, messageType, payload };
   const pair = keyPairOf(device);
-  if (pair) return signMessage(message, keyObjectSigner(createPrivateKey(pair.key)), certificateOfPem(pair.cert));
+  const certificate = pair && certificateOfPem(pair.cert);
+  if (pair && (certificate?.key.type === 'rsa' || certificate?.key.curve === 'P-256')) {
+    return signMessage(message, keyObjectSigner(createPrivateKey(pair.key)), certificate);
+  }
   standInKey ??= generateKey('p-256');
   return signMessage(message, keyObjectSigner(await standInKey));
 }

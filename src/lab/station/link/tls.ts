@@ -1,7 +1,7 @@
-import type { ConnectionOptions, DetailedPeerCertificate, TLSSocket } from 'node:tls';
+import { type ConnectionOptions, type DetailedPeerCertificate, rootCertificates, type TLSSocket } from 'node:tls';
 import { type Certificate, isIssuedBy, parseCertificate } from '../../../pki/certificate.js';
 import { LIMITS } from '../../../support/limits.js';
-import { opensslSuiteName } from '../../../transfer/connection/tls.js';
+import { environmentRoots, opensslSuiteName } from '../../../transfer/connection/tls.js';
 import type { Device } from '../device.js';
 import type { Profile } from '../options.js';
 import { keyPairOf } from '../security/credentials.js';
@@ -9,12 +9,14 @@ import { installedRoots, retireFallbackRoots } from '../security/root-store.js';
 
 export function tlsOptionsOf(device: Device, profile: Profile): ConnectionOptions {
   const roots = installedRoots(device, 'central-system').map(({ stored }) => stored.pem);
+  const { tlsCa = [] } = device.options.download ?? {};
   const suites = device.options.target.station.tlsSuites;
   return {
     minVersion: 'TLSv1.2',
     // Stated, so that NODE_TLS_REJECT_UNAUTHORIZED cannot switch the check off.
     rejectUnauthorized: true,
-    // A root that its predecessor signed is not self-signed, and must serve once that predecessor is gone.
+    ...(tlsCa.length > 0 && { ca: [...rootCertificates, ...environmentRoots(), ...tlsCa] }),
+    // Installed roots replace all others. One that its predecessor signed must serve once that is gone.
     ...(roots.length > 0 && { ca: roots, allowPartialTrustChain: true }),
     ...(suites && { ciphers: suites.map(opensslSuiteName).join(':'), maxVersion: 'TLSv1.2' }),
     ...(profile === 3 && keyPairOf(device)),
@@ -24,7 +26,7 @@ export function tlsOptionsOf(device: Device, profile: Profile): ConnectionOption
 /** The installed root nearest to the server's certificate is the one in use, and has now worked (M05). */
 export function noteRootInUse(device: Device, socket: TLSSocket): void {
   const roots = installedRoots(device, 'central-system');
-  for (const link of serverChain(socket)) {
+  for (const link of roots.length > 0 ? serverChain(socket) : []) {
     const root = roots.findLast(
       ({ certificate }) => certificate.fingerprint === link.fingerprint || isIssuedBy(link, certificate),
     );

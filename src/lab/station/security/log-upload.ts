@@ -1,7 +1,7 @@
-import { mkdtemp, rm, writeFile } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { messageOf, OcppFwError } from '../../../support/errors.js';
+import { withTemporaryFolder } from '../../../support/temporary-folder.js';
 import { formatTime } from '../../../support/time.js';
 import { uploadFile } from '../../../transfer/upload-file.js';
 import type { Device } from '../device.js';
@@ -88,13 +88,11 @@ async function runUpload(device: Device, upload: PendingUpload, signal: AbortSig
 }
 
 async function send(device: Device, { url, fileName, text }: PendingUpload, signal: AbortSignal): Promise<void> {
-  const folder = await mkdtemp(join(tmpdir(), 'ocpp-fw-log-'));
-  try {
+  await withTemporaryFolder(async (folder) => {
     await writeFile(join(folder, fileName), text);
-    await uploadFile(url, join(folder, fileName), { tlsCa: device.options.download?.tlsCa, signal });
-  } finally {
-    await rm(folder, { recursive: true, force: true });
-  }
+    const { tlsCa, silenceMs } = device.options.download ?? {};
+    await uploadFile(url, join(folder, fileName), { tlsCa, silenceMs, signal });
+  });
 }
 
 function report(device: Device, { requestId }: PendingUpload, status: string): void {

@@ -5,11 +5,11 @@ import { join } from 'node:path';
 import { messageOf, OcppFwError } from '../../../support/errors.js';
 import { writeError } from '../../../support/file-errors.js';
 import { MIB } from '../../../support/limits.js';
+import { lockFile } from '../../../support/lock.js';
 import { readSmallFile } from '../../../support/read-file.js';
 import { decodeText } from '../../../support/text.js';
 import { PRIVATE_MODE, writeSmallFile } from '../../../support/write-file.js';
 import type { StationOptions } from '../options.js';
-import { lockFolder } from './lock.js';
 import { factoryState, STATE_FORMAT, type StationState, stateSchema } from './state.js';
 
 const STATE_FILE = 'station.json';
@@ -25,9 +25,9 @@ export interface Store {
 export async function openStore({ stateDir, id, version }: StationOptions): Promise<Store> {
   if (stateDir === undefined) return { state: factoryState(id, version), save: async () => {}, close: async () => {} };
   await mkdir(stateDir, { recursive: true, mode: 0o700 }).catch((error) => Promise.reject(writeError(error, stateDir)));
-  const unlock = await lockFolder(stateDir);
+  const path = join(stateDir, STATE_FILE);
+  const unlock = await lockFile(path, 'station');
   try {
-    const path = join(stateDir, STATE_FILE);
     const state = existsSync(path) ? await readState(path) : factoryState(id, version);
     if (state.id !== id || state.version !== version) {
       const message = `${stateDir} belongs to the station ${state.id} on OCPP ${state.version}`;
@@ -47,13 +47,16 @@ function fileStore(path: string, state: StationState, unlock: () => Promise<void
   let written: string | undefined;
   let writing = Promise.resolve();
   let isClosed = false;
+  let isQueued = false;
   async function write(): Promise<void> {
+    isQueued = false;
     const text = `${JSON.stringify(state, null, 2)}\n`;
     if (text !== written) await writeSmallFile(path, text, { overwrite: true, mode: PRIVATE_MODE });
     written = text;
   }
   function save(): Promise<void> {
-    if (!isClosed) writing = writing.then(write);
+    if (!isClosed && !isQueued) writing = writing.then(write);
+    isQueued = true;
     return writing;
   }
   function close(): Promise<void> {
