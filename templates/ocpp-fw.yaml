@@ -32,3 +32,6 @@ out: release
 
 # The OCPP version of the requests: 1.6, 1.6-ed1, 2.0.1 or 2.1.
 # ocpp: 1.6
+
+# Warnings that you accept, also under --strict.
+# allow: [request.image-name]

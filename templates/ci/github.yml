@@ -1,4 +1,5 @@
 # Releases the firmware when a tag such as v1.4.0 is pushed. The other settings are in ocpp-fw.yaml.
+# Any warning fails the job, so that file needs production certificates, a public server and your own targets.
 #
 # Set these in the repository's settings:
 #   variable OCPP_FW_PACKAGE        where npm gets ocpp-fw: a tarball, or a git URL that ends in #COMMIT
