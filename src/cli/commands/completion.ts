@@ -1,9 +1,32 @@
 import { OcppFwError } from '../../support/errors.js';
+import { listWords } from '../../support/text.js';
+import { bashScript } from '../completion/bash.js';
+import { fishScript } from '../completion/fish.js';
+import { commandTree, SHELLS } from '../completion/tree.js';
+import { zshScript } from '../completion/zsh.js';
 import { defineCommand } from '../framework/command.js';
 
+const SCRIPTS = { bash: bashScript, zsh: zshScript, fish: fishScript };
+
 export default defineCommand({
+  arguments: { '<shell>': listWords(SHELLS, 'or') },
   flags: [],
-  examples: [],
-  run: () =>
-    Promise.reject(new OcppFwError('internal.not-built', 'completion is not built yet', 'use a later release')),
+  // A shell's start-up file runs this in any folder.
+  explicitConfig: true,
+  details:
+    'The script completes commands, flags, their choices, target names and files. Save it again after an upgrade.',
+  examples: [
+    'ocpp-fw completion bash > ~/.local/share/bash-completion/completions/ocpp-fw',
+    'ocpp-fw completion zsh > ~/.zfunc/_ocpp-fw    # a folder on $fpath',
+    'ocpp-fw completion fish > ~/.config/fish/completions/ocpp-fw.fish',
+  ],
+  async run({ args: [name] }) {
+    const shell = SHELLS.find((candidate) => candidate === name);
+    if (!shell) {
+      throw new OcppFwError('usage.invalid', `there is no completion for "${name}"`, `give ${listWords(SHELLS, 'or')}`);
+    }
+    const script = SCRIPTS[shell](await commandTree());
+    // A help text may show the form of a URL with a password, and masking could break the quotes around it.
+    return { json: { shell, script }, text: script, unmasked: true };
+  },
 });

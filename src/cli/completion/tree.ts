@@ -1,0 +1,84 @@
+import { BUILT_IN_TARGET_NAMES } from '../../verify/targets/load.js';
+import { COMMAND_GROUPS, COMMANDS, type CommandEntry } from '../command-list.js';
+import { FLAGS, type FlagName, GLOBAL_FLAG_NAMES } from '../flags/index.js';
+import type { Flag } from '../framework/flag.js';
+
+export const SHELLS = ['bash', 'zsh', 'fish'] as const;
+
+/** What may stand in one place on the command line. */
+export interface Values {
+  words: readonly string[];
+  files: boolean;
+}
+
+export interface FlagNode {
+  name: string;
+  short?: string;
+  help: string;
+  repeat: boolean;
+  /** Absent for a switch. */
+  values?: Values;
+}
+
+/** The program itself, a group or a command. */
+export interface CommandNode {
+  /** The words that lead here: none for the program. */
+  path: string[];
+  subcommands: { name: string; summary: string }[];
+  flags: FlagNode[];
+  /** Absent if it takes no argument. */
+  argument?: Values;
+}
+
+const HELP: FlagNode = { name: 'help', short: 'h', help: 'show the help', repeat: false };
+const VERSION: FlagNode = { name: 'version', short: 'V', help: 'show the version', repeat: false };
+
+/** Everything that can be completed, read from the command list and the flag table. */
+export async function commandTree(): Promise<CommandNode[]> {
+  const groups = Object.keys(COMMAND_GROUPS).map((group) => ({
+    path: [group],
+    subcommands: COMMANDS.filter(({ name }) => name.startsWith(`${group} `)).map(({ name, summary }) => ({
+      name: name.slice(group.length + 1),
+      summary,
+    })),
+    flags: [HELP],
+  }));
+  const subcommands = [
+    ...COMMANDS.filter(({ name }) => !name.includes(' ')),
+    ...Object.entries(COMMAND_GROUPS).map(([name, summary]) => ({ name, summary })),
+  ];
+  const commands = await Promise.all(COMMANDS.map(commandNode));
+  return [
+    { path: [], subcommands, flags: [...GLOBAL_FLAG_NAMES.map((name) => flagNode(name)), HELP, VERSION] },
+    ...groups,
+    ...commands,
+  ];
+}
+
+async function commandNode({ name, load }: CommandEntry): Promise<CommandNode> {
+  const command = (await load()).default;
+  const flags = [...command.flags, ...GLOBAL_FLAG_NAMES].map((flag) => flagNode(flag, command.flagHelp?.[flag]));
+  const named: Record<string, Values> = {
+    targets: { words: BUILT_IN_TARGET_NAMES, files: true },
+    completion: { words: SHELLS, files: false },
+  };
+  const argument = command.arguments && (named[name] ?? { words: [], files: true });
+  return { path: name.split(' '), subcommands: [], flags: [...flags, HELP], argument };
+}
+
+function flagNode(name: FlagName, help?: string): FlagNode {
+  const flag: Flag = FLAGS[name];
+  const words = flag.choices ?? (name === 'target' ? [...BUILT_IN_TARGET_NAMES, 'all'] : []);
+  const files = flag.path !== undefined || /FILE|DIR|PATH/.test(flag.value ?? '');
+  const values = flag.value ? { words, files } : undefined;
+  return { name, short: flag.short, help: help ?? flag.help, repeat: flag.repeat === true, values };
+}
+
+export function spellingsOf({ name, short }: FlagNode): string[] {
+  return short ? [`--${name}`, `-${short}`] : [`--${name}`];
+}
+
+/** One word for bash or zsh. */
+export function quote(text: string): string {
+  return `'${text.replaceAll("'", "'\\''")}'`;
+}
