@@ -1,8 +1,152 @@
-import { OcppFwError } from '../../support/errors.js';
-import { defineCommand } from '../framework/command.js';
+import { readCertificatePool } from '../../pki/read-certificates.js';
+import { readResults } from '../../rollout/lists/results.js';
+import { readStationList } from '../../rollout/lists/station-list.js';
+import type { RolloutOptions } from '../../rollout/options.js';
+import type { Release } from '../../rollout/planning/fleet.js';
+import { rollOut } from '../../rollout/rollout.js';
+import { CENTRAL_SYSTEMS, type ConnectionOptions } from '../../rollout/systems/connection.js';
+import { exitCodeOfChecks } from '../../support/check.js';
+import { exitCodeOf } from '../../support/codes.js';
+import { missingFlag, OcppFwError } from '../../support/errors.js';
+import { secretFromEnvironment } from '../../support/secrets.js';
+import { readInput } from '../../verify/inputs/read-input.js';
+import { exitCodeOfVerification } from '../../verify/result.js';
+import { type Context, defineCommand } from '../framework/command.js';
+import { readSecret } from '../shared/prompt.js';
+import { reportWriter } from '../shared/reports.js';
+import { REQUEST_FLAGS, requestFieldsOf } from '../shared/requesting.js';
+import { formatAnswers, formatRun } from '../shared/rollout-text.js';
+import { formatVerification } from '../shared/verdict.js';
+import { VERIFY_FLAGS, verifyOptionsOf } from '../shared/verifying.js';
+
+// Each of these is a decision about one run, which no config or variable may make for the operator.
+const DECISIONS = ['yes', 'resume', 'canary-ok', 'results', 'retry-failed', 'retry-unknown'] as const;
+const SYSTEM_FLAGS = ['via', 'url', 'user', 'tenant', 'call-timeout'] as const;
+const FLEET_FLAGS = ['stations', 'station-column', 'canary', 'batch', 'spread', 'max-refused', 'journal'] as const;
+const FLAGS = [
+  ...SYSTEM_FLAGS,
+  ...FLEET_FLAGS,
+  ...DECISIONS,
+  'location',
+  ...REQUEST_FLAGS,
+  ...VERIFY_FLAGS,
+  'report',
+] as const;
+
+type RolloutContext = Context<(typeof FLAGS)[number]>;
 
 export default defineCommand({
-  flags: [],
-  examples: [],
-  run: () => Promise.reject(new OcppFwError('internal.not-built', 'rollout is not built yet', 'use a later release')),
+  arguments: { '<request>': 'a request; or a bundle, with --location' },
+  flags: FLAGS,
+  flagOnly: [...DECISIONS, 'target'],
+  flagHelp: {
+    yes: 'send; without it the release is verified and the plan printed',
+    target: 'the target of the stations for which the list names none (default: ocpp)',
+    location: 'with a bundle: the address from which stations download the image',
+    ocpp: 'the OCPP version (default: 1.6 for SteVe, 2.0.1 for CitrineOS)',
+    'retrieve-at': "when the first stations download (default: the request's time)",
+    org: 'the organization (O=) that the signer must have',
+    at: 'for a plan: the time at which the rollout would begin',
+  },
+  details:
+    'The password comes from OCPP_FW_CSMS_PASSWORD, or a bearer token from OCPP_FW_CSMS_TOKEN.\n' +
+    'Exit code 10: the run halted, or a station refused, is offline or has an unknown outcome.\n' +
+    'Accepted or queued is not installed.',
+  examples: [
+    'ocpp-fw rollout request.json --via steve --url https://csms.example.com/steve --stations fleet.csv --root root.pem',
+    'ocpp-fw rollout request.json --via steve --url https://csms.example.com/steve --user ops --stations fleet.csv --root root.pem --canary 5 --yes',
+    'ocpp-fw rollout request.json --via steve --url https://csms.example.com/steve --user ops --stations fleet.csv --root root.pem --resume --canary-ok --spread 6h --yes',
+  ],
+  async run(context) {
+    const { args, settings, now } = context;
+    const writeReports = await reportWriter(settings.report);
+    const options = await optionsOf(context);
+    const { verification, run } = await rollOut({
+      ...options,
+      onVerified: (verification) =>
+        writeReports({ title: 'Verification before the rollout', input: args[0] ?? '', now, verification }),
+    });
+    const verdict = formatVerification(verification);
+    const { image, results } = verification;
+    if (!run) {
+      return {
+        json: { image, results },
+        text: `${verdict}\n\nNothing was sent.`,
+        exitCode: exitCodeOfVerification(verification) || 1,
+      };
+    }
+    const { halt, ...rest } = run;
+    const error = halt && { code: halt.code, message: halt.message, fix: halt.fix };
+    return {
+      json: { error, dryRun: !settings.yes, image, results, ...rest },
+      text: `${verdict}\n\n${formatRun(run, options.list, settings.yes)}`,
+      exitCode: halt ? exitCodeOf(halt.code) : exitCodeOfChecks(run.checks),
+    };
+  },
 });
+
+async function optionsOf(context: RolloutContext): Promise<RolloutOptions> {
+  const { settings, warn, note } = context;
+  const { stations, results, 'station-column': column, yes, journal, resume, canary, batch } = settings;
+  if (yes && settings.at) {
+    throw new OcppFwError(
+      'usage.invalid',
+      'a rollout goes by the real clock',
+      'leave out --at; --retrieve-at schedules it',
+    );
+  }
+  const csms = await connectionOptionsOf(context);
+  if (!stations) throw missingFlag('stations', 'a text or CSV file that lists the stations');
+  const verify = await verifyOptionsOf(context);
+  return {
+    ...requestFieldsOf(settings),
+    ...{ verify, journal, resume, canary, batch, warn, send: yes },
+    csms: { ...csms, tlsCa: (await readCertificatePool(settings['tls-ca'])).map(({ pem }) => pem) },
+    release: await releaseOf(context, csms),
+    list: await readStationList(stations, column),
+    results: results === undefined ? undefined : await readResults(results, column),
+    canaryOk: settings['canary-ok'],
+    retryFailed: settings['retry-failed'],
+    retryUnknown: settings['retry-unknown'],
+    spreadMs: settings.spread,
+    maxRefused: percentOf(settings['max-refused']),
+    onCall: ({ call, calls, answers }) => note(`call ${call} of ${calls}: ${formatAnswers(answers)}`),
+  };
+}
+
+async function connectionOptionsOf({ settings }: RolloutContext): Promise<ConnectionOptions> {
+  const { via, url, user, tenant, yes } = settings;
+  if (!via) throw missingFlag('via', 'steve or citrineos');
+  if (!url) throw missingFlag('url', `the central system's REST address, like ${CENTRAL_SYSTEMS[via].exampleUrl}`);
+  const question = yes && user ? `Password of ${user}` : undefined;
+  const password = await readSecret({ variable: 'OCPP_FW_CSMS_PASSWORD', question });
+  const token = secretFromEnvironment('OCPP_FW_CSMS_TOKEN');
+  return { via, url, user, password, token, tenant, timeoutMs: settings['call-timeout'] };
+}
+
+async function releaseOf(
+  { args: [path = ''], settings, originOf, progress }: RolloutContext,
+  { via }: ConnectionOptions,
+): Promise<Release> {
+  const { location, ocpp: version = CENTRAL_SYSTEMS[via].versions[0] } = settings;
+  const input = await readInput(path, { version, progress });
+  if (input.kind === 'vendor') {
+    throw new OcppFwError(
+      'input.not-a-request',
+      `${path} is neither a request nor a bundle`,
+      'make a bundle of it with ocpp-fw pack',
+    );
+  }
+  if (input.kind === 'request') {
+    if (originOf('location') !== 'flag') return { request: input.request };
+    throw new OcppFwError('usage.invalid', '--location does not go with a request', 'leave it out, or give the bundle');
+  }
+  if (!location) throw missingFlag('location', "the address from which stations download the bundle's image");
+  return { bundle: input.signed, location, version };
+}
+
+function percentOf(text: string | undefined): number | undefined {
+  if (text === undefined) return undefined;
+  if (/^\d+(\.\d+)? ?%?$/.test(text)) return Number.parseFloat(text);
+  throw new OcppFwError('usage.invalid', `--max-refused cannot be "${text}"`, 'give a share such as 5%');
+}

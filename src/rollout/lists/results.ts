@@ -1,0 +1,49 @@
+import { OcppFwError } from '../../support/errors.js';
+import { readSmallFile } from '../../support/read-file.js';
+import { readTable } from './columns.js';
+import { openSheet, rowError, SHEET_BYTES } from './sheet.js';
+
+export interface Result {
+  outcome: 'installed' | 'failed' | 'open';
+  /** As the export spells it. */
+  status: string;
+}
+
+/** What the central system's export says of each station. */
+export type Results = ReadonlyMap<string, Result>;
+
+const FAILURES = [
+  'downloadfailed',
+  'installationfailed',
+  'installverificationfailed',
+  'invalidsignature',
+  'invalidcertificate',
+  'revokedcertificate',
+  'rejected',
+  'failed',
+];
+
+export async function readResults(path: string, stationColumn?: string): Promise<Results> {
+  return decodeResults(await readSmallFile(path, 'the results', SHEET_BYTES), path, stationColumn);
+}
+
+/** A station's last row counts. No row undoes a failure, since we cannot tell in which order the export is. */
+export function decodeResults(bytes: Buffer, source: string, stationColumn?: string): Results {
+  const results = new Map<string, Result>();
+  const options = { roles: ['status'], withoutHeader: ['station', 'status'], stationColumn } as const;
+  readTable(openSheet(bytes, source), options, ({ station, status, line }) => {
+    if (status === undefined) {
+      throw new OcppFwError('input.no-column', `${source} has no status column`, 'give it the header "status"');
+    }
+    if (station === '') throw rowError(source, line, 'the row names no station', 'remove the row');
+    const name = status.toLowerCase().replace(/[\s_-]/g, '');
+    const earlier = results.get(station);
+    // Idle is what a station says when asked after an update, and tells nothing of how that ended.
+    if (earlier?.outcome === 'failed' || (earlier && name === 'idle')) return;
+    const outcome = name === 'installed' ? 'installed' : FAILURES.includes(name) ? 'failed' : 'open';
+    results.set(station, { outcome, status });
+  });
+  if (results.size === 0)
+    throw new OcppFwError('input.empty', `${source} lists no station`, 'export the results again');
+  return results;
+}

@@ -1,0 +1,68 @@
+import { OcppFwError } from '../../support/errors.js';
+import { readSmallFile } from '../../support/read-file.js';
+import { oneLine } from '../../support/text.js';
+import { type Fields, readTable } from './columns.js';
+import { openSheet, rowError, SHEET_BYTES } from './sheet.js';
+
+export interface Station {
+  /** The OCPP identity, exactly as the central system knows it. */
+  id: string;
+  /** Absent if the list has no such column; empty if the cell is. */
+  model?: string;
+  target?: string;
+}
+
+export interface StationList {
+  source: string;
+  /** In the order of the file, each once. */
+  stations: Station[];
+  duplicates: number;
+  /** The lines that were taken for a title, and left out. */
+  titles: string[];
+}
+
+const IDENTITY_LENGTH = 48;
+const ROUNDED_NUMBER = /^\d(?:[.,]\d+)?E\+\d\d$/i;
+const CELL_ERROR = /^#(?:N\/A|NV|REF!|VALUE!|NAME\?|DIV\/0!|NUM!|NULL!|#+)$/;
+
+export async function readStationList(path: string, stationColumn?: string): Promise<StationList> {
+  return decodeStationList(await readSmallFile(path, 'the station list', SHEET_BYTES), path, stationColumn);
+}
+
+export function decodeStationList(bytes: Buffer, source: string, stationColumn?: string): StationList {
+  const stations = new Map<string, Station>();
+  let duplicates = 0;
+  const options = { roles: ['model', 'target'], withoutHeader: ['station'], stationColumn } as const;
+  const { titles } = readTable(openSheet(bytes, source), options, (fields) => {
+    const station = stationOf(fields, source);
+    const earlier = stations.get(station.id);
+    if (!earlier) return void stations.set(station.id, station);
+    if (!sameLabel(earlier.model, station.model) || !sameLabel(earlier.target, station.target)) {
+      const problem = `${station.id} is listed again with another model or target`;
+      throw rowError(source, fields.line, problem, 'keep the row that is right');
+    }
+    duplicates++;
+  });
+  if (stations.size === 0)
+    throw new OcppFwError('input.empty', `${source} lists no station`, 'give one station a line');
+  return { source, stations: [...stations.values()], duplicates, titles: titles.map(({ cells }) => cells.join(' ')) };
+}
+
+/** Models and targets are typed by people, so case and spacing do not count. */
+export function sameLabel(a = '', b = ''): boolean {
+  const plain = (text: string): string => text.normalize().toLowerCase().replace(/\s+/g, ' ').trim();
+  return a === b || plain(a) === plain(b);
+}
+
+function stationOf({ station: id, model, target, line }: Fields, source: string): Station {
+  const refuse = (problem: string, fix: string): OcppFwError => rowError(source, line, problem, fix);
+  if (id === '') throw refuse('the row names no station', 'fill in its identity, or remove the row');
+  if (ROUNDED_NUMBER.test(id) || CELL_ERROR.test(id)) {
+    throw refuse(`a spreadsheet has turned the identity into ${id}`, 'format the column as text, and export it again');
+  }
+  if (id.length > IDENTITY_LENGTH || id.includes(':') || oneLine(id) !== id) {
+    const fix = `remove the row: an identity has at most ${IDENTITY_LENGTH} characters, and no colon or control code`;
+    throw refuse(`"${oneLine(id.slice(0, 60))}" is no OCPP identity`, fix);
+  }
+  return { id, model, target };
+}

@@ -1,0 +1,91 @@
+import type { UpdateRequest } from '../../ocpp/update-request.js';
+import { type Check, checkToError, fail, isFailure } from '../../support/check.js';
+import { OcppFwError } from '../../support/errors.js';
+import { formatTime } from '../../support/time.js';
+import { checkExpiry } from '../../transfer/diagnosis/location.js';
+import type { TargetResult, Verification } from '../../verify/result.js';
+import { type VerifyOptions, verifyRequest } from '../../verify/verify.js';
+import type { Group } from './fleet.js';
+import { type Schedule, withTimes } from './schedule.js';
+
+const DEVELOPMENT = 'certificate.development';
+
+/** Verifies each request as it stands now, with a real download. */
+export async function verifyNow(groups: readonly Group[], options: VerifyOptions): Promise<Verification> {
+  const verifications: Verification[] = [];
+  for (const { request, targets } of groups) {
+    verifications.push(await verifyRequest(request, { ...options, targets, image: undefined, downloads: undefined }));
+  }
+  const results = verifications.flatMap((verification) => verification.results).map(refuseDevelopment);
+  const ok = verifications.every((verification) => verification.ok) && results.every((result) => result.ok);
+  return { ok, image: verifications[0]?.image, results };
+}
+
+/** Adds to a verification that passed what is found at the first and at the last retrieve time. */
+export async function verifySchedule(
+  groups: readonly Group[],
+  schedule: Schedule,
+  passed: Verification,
+  options: VerifyOptions,
+): Promise<Verification> {
+  // Nobody can say today whether a certificate will have been revoked by then.
+  const trust = { ...options.trust, online: false, requireRevocation: false, crls: [] };
+  let { results } = passed;
+  for (const [which, now] of [
+    ['first', schedule.firstRetrieveAt],
+    ['last', schedule.lastRetrieveAt],
+  ] as const) {
+    const later: TargetResult[] = [];
+    for (const { request, targets } of groups) {
+      const timed = { ...request, payload: withTimes(request.payload, now, schedule.installAt) };
+      later.push(...(await verifyRequest(timed, { ...options, targets, trust, now, image: passed.image })).results);
+    }
+    const when = `at the ${which} retrieve time, ${formatTime(now)}: `;
+    results = results.map((result, index) => addFindings(result, later[index] as TargetResult, when));
+  }
+  return { ...passed, ok: results.every(({ ok }) => ok), results };
+}
+
+/** Why a request may not go out with this retrieve time. A long run can drift past the times that were verified. */
+export function scheduleFault(
+  { firmware, retries, retryInterval }: UpdateRequest,
+  retrieveAt: Date,
+  installAt: Date | undefined,
+): OcppFwError | undefined {
+  // A station whose install time has passed installs at once, which is what that time was meant to prevent.
+  if (installAt && installAt <= retrieveAt) {
+    const message = `the install time ${formatTime(installAt)} is not after the retrieve time ${formatTime(retrieveAt)}`;
+    return new OcppFwError(
+      'request.install-before-retrieve',
+      message,
+      'give a later --install-at, or a shorter --spread',
+    );
+  }
+  const [expired] = checkExpiry(new URL(firmware.location), { at: retrieveAt, retries, retryInterval });
+  return expired && checkToError(expired);
+}
+
+function refuseDevelopment(result: TargetResult): TargetResult {
+  const judge = (check: Check): Check => {
+    if (check.code !== DEVELOPMENT || check.allowed) return check;
+    return fail(DEVELOPMENT, check.message, `${check.fix}; for a lab fleet, add --allow ${DEVELOPMENT}`);
+  };
+  const checks = result.checks.map(judge);
+  return { ...result, checks, ok: result.ok && !checks.some(isFailure) };
+}
+
+function addFindings(result: TargetResult, later: TargetResult, when: string): TargetResult {
+  const isNew = (check: Check): boolean =>
+    (check.result === 'fail' || check.result === 'warn') &&
+    !result.checks.some(({ code, result: earlier }) => code === check.code && earlier === check.result);
+  const added = later.checks.filter(isNew).map((check) => ({ ...check, message: when + check.message }));
+  const { response, statuses, securityEvent } = result.ok && !later.ok ? later : result;
+  return {
+    ...result,
+    response,
+    statuses,
+    securityEvent,
+    ok: result.ok && later.ok,
+    checks: [...result.checks, ...added],
+  };
+}

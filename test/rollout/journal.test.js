@@ -1,0 +1,95 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { decodeJournal } from '../../src/rollout/journal/journal.js';
+import { put } from '../helpers/files.js';
+import { useFleet } from './fixture.js';
+
+const fleet = useFleet();
+const ABC = [...'ABC'];
+const edit = (change) => writeFileSync(fleet.journal, change(readFileSync(fleet.journal, 'utf8')));
+
+describe('the journal', () => {
+  test('keeps a rollout from being begun twice, or resumed before it began', async () => {
+    await expect(fleet.rollOut(ABC, { resume: true })).rejects.toMatchObject({ code: 'input.not-found' });
+    await fleet.rollOut(ABC);
+    await expect(fleet.rollOut(ABC)).rejects.toMatchObject({ code: 'overwrite.journal' });
+    expect(fleet.steve.sentTo()).toEqual(ABC);
+  });
+
+  test('is bound to the stations and their order, and not to how the list is saved', async () => {
+    await fleet.rollOut(ABC, { canary: 1 });
+    const options = { resume: true, canaryOk: true };
+    for (const other of ['AB', 'BAC', 'ABCD']) {
+      await expect(fleet.rollOut([...other], options)).rejects.toThrow(/another station list/);
+    }
+    await fleet.rollOut('site;station\r\nx;A\r\ny;B\r\nz;C\r\n', options);
+    expect(fleet.steve.sentTo()).toEqual(ABC);
+  });
+
+  test('is bound to the image', async () => {
+    await fleet.rollOut(ABC);
+    const release = await fleet.makeRelease();
+    fleet.served = release.image;
+    await expect(fleet.rollOut(ABC, { resume: true, payload: await fleet.request({}, release) })).rejects.toThrow(
+      /another image/,
+    );
+  });
+
+  test('holds a call before the central system sees it', async () => {
+    let seen;
+    fleet.steve.intercept = () => {
+      seen = decodeJournal(readFileSync(fleet.journal), 'journal').history.standings.get('A');
+    };
+    await fleet.rollOut(['A']);
+    expect(seen.state).toBe('unknown');
+  });
+
+  test('cut at any byte, forgets no call whose entry was whole', async () => {
+    await fleet.rollOut(ABC, { batch: 1 });
+    const bytes = readFileSync(fleet.journal);
+    for (let length = bytes.indexOf('\n'); length <= bytes.length; length++) {
+      const kept = bytes.subarray(0, length);
+      const called = ABC.filter((station) => kept.includes(`"stations":["${station}"]}`));
+      expect([...decodeJournal(kept, 'journal').history.standings.keys()]).toEqual(called);
+    }
+  });
+
+  test('goes on after a torn last line', async () => {
+    await fleet.rollOut(ABC, { canary: 1 });
+    edit((text) => text.slice(0, -10));
+    await fleet.rollOut(ABC, { resume: true, canaryOk: true });
+    expect((await fleet.rollOut(ABC, { resume: true })).stations).toMatchObject({
+      unknown: ['A'],
+      accepted: ['B', 'C'],
+    });
+    expect(fleet.steve.sentTo()).toEqual(ABC);
+  });
+
+  test.each([
+    ['a damaged line', (text) => text.replace('"call"', '"call'), 'input.bad-journal'],
+    ['an unknown state', (text) => text.replace('accepted', 'pendin'), 'input.bad-journal'],
+    ['a newer format', (text) => text.replace('"format":1', '"format":2'), 'input.newer-format'],
+    ['nothing in it', () => '', 'input.bad-journal'],
+  ])('is refused with %s', async (_, change, code) => {
+    await fleet.rollOut(ABC);
+    edit(change);
+    await expect(fleet.rollOut(ABC, { resume: true })).rejects.toMatchObject({ code });
+    expect(fleet.steve.requests).toBe(1);
+  });
+
+  test('replaces no other file, and nothing is sent where it cannot be written', async () => {
+    const other = put(fleet.folder, 'notes.txt', 'keep');
+    await expect(fleet.rollOut(ABC, { journal: other })).rejects.toMatchObject({ code: 'input.bad-journal' });
+    await expect(fleet.rollOut(ABC, { journal: `${other}/journal` })).rejects.toMatchObject({
+      code: 'output.unwritable',
+    });
+    expect([readFileSync(other, 'utf8'), fleet.steve.requests]).toEqual(['keep', 0]);
+  });
+
+  test('lets no station be sent to twice by runs that start together', async () => {
+    const runs = await Promise.allSettled([1, 2, 3, 4].map(() => fleet.rollOut(ABC, { batch: 1 })));
+    const finished = runs.filter(({ status }) => status === 'fulfilled');
+    expect(fleet.steve.sentTo()).toEqual(finished.length === 1 ? ABC : []);
+    for (const { reason } of runs.filter((run) => run.reason)) expect(reason.code).toMatch(/in-use|overwrite/);
+  });
+});

@@ -1,0 +1,50 @@
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
+import { decodeResults } from '../../../src/rollout/lists/results.js';
+
+const outcomes = (text) =>
+  Object.fromEntries([...decodeResults(Buffer.from(text), 'results.csv')].map(([id, { outcome }]) => [id, outcome]));
+
+describe('an export of results', () => {
+  test.each([
+    ['a header', 'station,status\n007,Installed\nB,InvalidSignature\nC,Downloading\n'],
+    ['no header', '007;installed\r\nB;INVALID_SIGNATURE\r\nC;\r\n'],
+    ['a title and no header', 'Firmware status, March\n007,Installed\nB,Download failed\nC,Idle\n'],
+    [
+      'two status columns',
+      'Status;ChargeBox ID;FW Update Status\nFailed;007;Installed\nInstalled;B;Failed\nInstalled;C;Accepted\n',
+    ],
+  ])('is read with %s', (_, text) => {
+    expect(outcomes(text)).toEqual({ '007': 'installed', B: 'failed', C: 'open' });
+  });
+
+  test('takes the last row of a station, Idle aside', () => {
+    const text = 'A,Downloading\nA,Installed\nA,Idle\nB,Installed\nB,Downloading\nC,Idle\n';
+    expect(outcomes(text)).toEqual({ A: 'installed', B: 'open', C: 'open' });
+  });
+
+  test('is refused without a status column', () => {
+    expect(() => outcomes('station,version\nA,1.4\n')).toThrow(expect.objectContaining({ code: 'input.no-column' }));
+  });
+
+  test('says installed only on Installed, and never beside a failure', () => {
+    const status = fc.constantFrom(
+      'Installed',
+      'Installing',
+      'Not installed',
+      'InstallScheduled',
+      'InstallationFailed',
+      'Accepted',
+      'Idle',
+      '',
+    );
+    fc.assert(
+      fc.property(fc.array(status, { minLength: 1, maxLength: 5 }), (statuses) => {
+        const { A } = outcomes(`station,status\n${statuses.map((word) => `A,${word}\n`).join('')}`);
+        const failed = statuses.includes('InstallationFailed');
+        expect(A === 'failed').toBe(failed);
+        expect(A === 'installed').toBe(!failed && statuses.findLast((word) => word !== 'Idle') === 'Installed');
+      }),
+    );
+  });
+});

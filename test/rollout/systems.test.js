@@ -1,0 +1,176 @@
+import { readFileSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { steveBody } from '../../src/rollout/bodies.js';
+import { makeServerCertificates } from '../../src/transfer/server/tls.js';
+import { LOGIN, startSteve } from '../helpers/central-systems.js';
+import { freePort, LOOPBACK } from '../helpers/ports.js';
+import { stationNames, useFleet } from './fixture.js';
+
+const fleet = useFleet();
+const answerWith = (status, body, headers) => (_, response) =>
+  response.writeHead(status, headers).end(typeof body === 'string' ? body : JSON.stringify(body));
+
+describe('through SteVe', () => {
+  test('sends the flat body with every field of the request', async () => {
+    const times = { retrieveAt: new Date(Date.now() + 3.6e6), installAt: new Date(Date.now() + 7.2e6) };
+    const payload = await fleet.request({ ...times, retries: 3, retryInterval: 60 });
+    const { stations, checks } = await fleet.rollOut(['007', 'ü/2'], { payload, csms: { url: `${fleet.steve.url}/` } });
+    expect(fleet.steve.calls.map(({ body }) => body)).toEqual([
+      { chargeBoxIdList: ['007', 'ü/2'], ...payload.firmware, retries: 3, retryInterval: 60 },
+    ]);
+    expect(stations).toMatchObject({ accepted: ['007', 'ü/2'], installed: [] });
+    expect(checks).toEqual([]);
+  });
+
+  test('sorts the answers, and takes a missing station for offline', async () => {
+    fleet.steve.fleet = {
+      B: 'AcceptedCanceled',
+      C: 'InvalidCertificate',
+      D: 'call-error',
+      E: 'exception',
+      F: 'offline',
+    };
+    const { stations, details, checks } = await fleet.rollOut([...'ABCDEF']);
+    expect(stations).toMatchObject({ accepted: ['A', 'B'], refused: ['C', 'D'], unknown: ['E'], offline: ['F'] });
+    expect(details).toEqual({ C: 'InvalidCertificate', D: 'NotSupported', E: 'Broken pipe' });
+    expect(checks.map(({ code }) => code)).toEqual(['station.refused', 'station.offline', 'csms.no-answer']);
+  });
+
+  test('takes no missing station for offline where the results are partial', async () => {
+    fleet.steve.fleet = { B: 'silent', C: 'offline' };
+    const { stations, halt } = await fleet.rollOut([...'ABCD'], { batch: 3 });
+    expect(stations).toMatchObject({ accepted: ['A', 'D'], unknown: ['B', 'C'], offline: [] });
+    expect(halt).toBeUndefined();
+  });
+
+  test('goes on after a call whose stations are all offline', async () => {
+    fleet.steve.fleet = { A: 'offline' };
+    expect((await fleet.rollOut([...'AB'], { batch: 1 })).stations).toMatchObject({ offline: ['A'], accepted: ['B'] });
+  });
+
+  test('refuses what SteVe would, before any call', async () => {
+    await expect(fleet.rollOut(['A'], { retryInterval: 0 })).rejects.toMatchObject({ code: 'request.csms-limit' });
+    expect(fleet.steve.requests).toBe(0);
+    const request = await fleet.request();
+    expect(() => steveBody(request, [])).toThrow(/at least one station/);
+  });
+});
+
+describe('through CitrineOS', () => {
+  test('names the stations in the query, and reports them as queued', async () => {
+    fleet.citrineos.fleet = { B: 'offline', C: 'ocpp1.6', D: 'broker-fails' };
+    const payload = await fleet.request({ retrieveAt: new Date(Date.now() + 3.6e6), retries: 2 });
+    const { stations } = await fleet.rollOut(['a&b=c+%', 'B', 'C', 'D'], {
+      via: 'citrineos',
+      payload,
+      csms: { tenant: 7, token: 'abc.def' },
+    });
+    expect(stations).toMatchObject({
+      queued: ['a&b=c+%'],
+      offline: ['B'],
+      refused: ['C'],
+      unknown: ['D'],
+      accepted: [],
+    });
+    const [{ url, body, headers }] = fleet.citrineos.calls;
+    expect(url.search).toBe('?identifier=a%26b%3Dc%2B%25&identifier=B&identifier=C&identifier=D&tenantId=7');
+    expect(body).toEqual(payload);
+    expect(headers.authorization).toBe('Bearer abc.def');
+  });
+
+  test('keeps each query short enough for a reverse proxy', async () => {
+    const names = stationNames(100).map((name) => name.padEnd(48, 'ü'));
+    expect((await fleet.rollOut(names, { via: 'citrineos', batch: 1000 })).stations.queued).toEqual(names);
+  });
+
+  test('matches no confirmation to a station if one is missing', async () => {
+    fleet.citrineos.intercept = answerWith(200, [{ success: true }]);
+    expect((await fleet.rollOut([...'AB'], { via: 'citrineos' })).stations.unknown).toEqual(['A', 'B']);
+  });
+
+  test('refuses a request for OCPP 1.6', async () => {
+    const release = { request: { payload: await fleet.request(), version: '1.6' } };
+    await expect(fleet.rollOut(['A'], { via: 'citrineos', release })).rejects.toMatchObject({
+      code: 'request.version',
+    });
+  });
+});
+
+describe('a call that reaches no station', () => {
+  test.each([
+    ['a wrong password', () => ({ password: 'not-the-password' }), 'csms.login'],
+    ['a missing context path', () => ({ url: new URL(fleet.steve.url).origin }), 'csms.not-found'],
+    ['a closed port', async () => ({ url: `http://${LOOPBACK}:${await freePort()}` }), 'transfer.unreachable'],
+  ])('halts on %s, and the same command may then be run again', async (_, mistake, code) => {
+    const { halt, stations } = await fleet.rollOut([...'AB'], { batch: 1, csms: await mistake() });
+    expect([halt.code, stations.pending]).toEqual([code, ['A', 'B']]);
+    expect(fleet.steve.requests).toBeLessThan(2);
+    await fleet.rollOut([...'AB']);
+    expect(fleet.steve.sentTo()).toEqual(['A', 'B']);
+  });
+
+  test.each([302, 307, 308])('follows no redirect (%i)', async (status) => {
+    fleet.steve.intercept = answerWith(status, '', { location: `${fleet.citrineos.url}/login` });
+    expect((await fleet.rollOut(['A'])).halt).toMatchObject({
+      code: 'csms.redirect',
+      message: expect.stringContaining('/login'),
+    });
+    expect([fleet.steve.requests, fleet.citrineos.requests]).toEqual([1, 0]);
+  });
+
+  test('trusts a private CA only when told to', async () => {
+    const { caPem, pairs } = await makeServerCertificates([LOOPBACK], new Date());
+    const secure = await startSteve({ tls: pairs[0] });
+    const refused = await fleet.rollOut(['A'], { csms: { url: secure.url } });
+    const trusted = await fleet.rollOut(['A'], { csms: { url: secure.url, tlsCa: [caPem] } });
+    await secure.close();
+    expect(refused).toMatchObject({
+      halt: { code: expect.stringMatching(/^transfer\.tls/) },
+      stations: { pending: ['A'] },
+    });
+    expect([trusted.stations.accepted, secure.requests]).toEqual([['A'], 1]);
+  });
+
+  test.each([
+    [{ url: 'https://ops:secret-word@csms.test/steve' }, 'usage.invalid'],
+    [{ url: 'wss://csms.test/steve' }, 'usage.invalid'],
+    [{ password: undefined }, 'usage.missing'],
+    [{ user: undefined }, 'usage.missing'],
+  ])('refuses %j before it downloads', async (csms, code) => {
+    await expect(fleet.rollOut(['A'], { csms })).rejects.toMatchObject({ code });
+    expect(fleet.downloads).toBe(0);
+  });
+});
+
+describe('a call whose outcome is unknown', () => {
+  test.each([
+    ['silence', () => true],
+    ['a reply that never ends', (_, response) => response.writeHead(200).write('{') || true],
+    ['a reset', (_, response) => response.destroy()],
+    ['a gateway time-out', answerWith(504, 'Gateway Timeout')],
+    ['a web page', answerWith(200, '<html>')],
+    ['a reply without lists', answerWith(200, { taskFinished: true })],
+    [
+      'a reply about other stations',
+      answerWith(200, { taskFinished: true, successResponses: [{ chargeBoxId: 'a', response: 'Accepted' }] }),
+    ],
+  ])('halts on %s, and is not made again unasked', async (_, intercept) => {
+    fleet.steve.intercept = intercept;
+    const first = await fleet.rollOut([...'AB'], { batch: 1, csms: { timeoutMs: 1500 } });
+    expect(first).toMatchObject({ halt: { code: 'csms.no-answer' }, stations: { unknown: ['A'], pending: ['B'] } });
+    fleet.steve.intercept = undefined;
+    expect((await fleet.rollOut([...'AB'], { retryFailed: true })).stations).toMatchObject({
+      unknown: ['A'],
+      accepted: ['B'],
+    });
+    expect(fleet.steve.sentTo()).toEqual(['A', 'B']);
+  });
+
+  test('keeps a login that the server quotes out of the journal and the messages', async () => {
+    fleet.steve.intercept = (call, response) =>
+      answerWith(500, { message: `${call.headers.authorization} ${LOGIN.password}\u001b[2J` })(call, response);
+    const { halt } = await fleet.rollOut(['A']);
+    expect(halt.message).toContain('Basic *** ***\\u001b[2J');
+    expect(readFileSync(fleet.journal, 'utf8')).toContain('Basic *** ***');
+  });
+});
