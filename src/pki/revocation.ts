@@ -1,4 +1,4 @@
-import { type Check, pass } from '../support/check.js';
+import { type Check, fail, pass } from '../support/check.js';
 import { listWords } from '../support/text.js';
 import { type Certificate, isIssuedBy } from './certificate.js';
 import type { Crl } from './crl.js';
@@ -27,33 +27,35 @@ export interface RevocationOptions {
 export async function checkRevocation(path: readonly Certificate[], options: RevocationOptions): Promise<Check[]> {
   const { crls, pool = [], at, required } = options;
   const judge = new CrlJudge(crls, path, pool, { at, graceMs: 0 });
-  const statuses = await Promise.all(
-    path.map(async (certificate, index) => {
-      const issuer = path[index + 1] ?? [certificate, ...pool].find((each) => isIssuedBy(certificate, each));
-      const fromFiles = judge.statusOf(certificate, issuer);
-      // Nobody need vouch for a trusted root, but a CRL that lists it is still heard.
-      if (index > 0 && index === path.length - 1) return fromFiles && isListed(fromFiles) ? [fromFiles] : [];
-      const online =
-        issuer && fromFiles?.state !== 'revoked' ? await askIfOnline(certificate, issuer, path, options) : [];
-      return [decisiveStatus([...online, ...(fromFiles ? [fromFiles] : [])]) ?? noSource(certificate, options)];
-    }),
-  );
+  const statuses = await Promise.all(path.map((certificate) => statusOf(certificate, path, judge, options)));
   return summarise(statuses.flat(), required);
 }
 
-async function askIfOnline(
+async function statusOf(
   certificate: Certificate,
-  issuer: Certificate,
   path: readonly Certificate[],
-  { fetch, crls, pool = [], at }: RevocationOptions,
-): Promise<Status[]> {
-  if (!fetch) return [];
+  judge: CrlJudge,
+  options: RevocationOptions,
+): Promise<Status | []> {
+  const { crls, pool = [], at, fetch } = options;
+  const next = path[path.indexOf(certificate) + 1];
+  const issuer = next ?? [certificate, ...pool].find((each) => isIssuedBy(certificate, each));
+  const fromFiles = judge.statusOf(certificate, issuer);
+  if (fromFiles?.state === 'revoked') return fromFiles;
+  if (fromFiles?.state === 'disputed' && !issuer) return unverifiedListing(certificate);
+  // Nobody need vouch for a trusted root, although a CRL that lists it has been heard above.
+  if (!next && path.length > 1) return fromFiles?.state === 'disputed' ? fromFiles : [];
+  if (!fetch || !issuer) return fromFiles ?? noSource(certificate, options);
   const { askOnline } = await import('./status/online.js');
-  return askOnline(certificate, issuer, { fetch, path, pool, crls, at });
+  const online = await askOnline(certificate, issuer, { fetch, path, pool, crls, at });
+  return decisiveStatus(online.concat(fromFiles ?? [])) ?? noSource(certificate, options);
 }
 
-function isListed({ state }: Status): boolean {
-  return state === 'revoked' || state === 'disputed';
+// Without the issuer's key the CRL is not shown to be foreign, so it is taken at its word.
+function unverifiedListing({ label, issuer }: Certificate): Status {
+  const message = `a CRL in the name of "${labelOf(issuer)}" lists "${label}", and that CA's certificate is not given`;
+  const fix = `do not roll this out; to check the CRL's signature, give "${labelOf(issuer)}" with --root`;
+  return { state: 'revoked', check: fail('certificate.revoked', message, fix) };
 }
 
 function noSource({ label, issuer }: Certificate, { crls, fetch }: RevocationOptions): Status {

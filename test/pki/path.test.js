@@ -1,6 +1,8 @@
+import { generateKeyPairSync } from 'node:crypto';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { parseCertificate } from '../../src/pki/certificate.js';
 import { validatePath } from '../../src/pki/path.js';
+import { put, temporaryFolder } from '../helpers/files.js';
 import { describeNeeding } from '../helpers/needs.js';
 import { EXTENSIONS, openssl, PSS_OPTIONS } from '../helpers/openssl.js';
 import { flipBit, inDays, issue, issueCa } from './openssl-ca.js';
@@ -124,6 +126,13 @@ describeNeeding(['openssl'], 'path validation', () => {
       const pssRoot = issue('pss-root', { type });
       expect(pssRoot.certificate.selfSigned).toBe(true);
       expect(codesOf(issue('leaf', { issuer: pssRoot }), [pssRoot])).toEqual([]);
+    });
+
+    test.each(['ed25519', 'ed448', 'dsa'])('accepts a root with a key for %s', (type) => {
+      const { privateKey } = generateKeyPairSync(type, { modulusLength: 1024 });
+      const key = put(temporaryFolder(), 'root.key', privateKey.export({ type: 'pkcs8', format: 'pem' }));
+      const rare = issue('rare', { key });
+      expect(codesOf(issue('leaf', { issuer: rare }), [rare])).toEqual([]);
     });
 
     test.each([[['-sha1']], [['-md5']], [['-sha1', '-sigopt', 'rsa_padding_mode:pss']]])('refuses %s', (args) => {

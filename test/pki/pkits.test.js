@@ -8,10 +8,9 @@ import { describeNeeding, sharedPath } from '../helpers/needs.js';
 
 const pkits = (...parts) => sharedPath('data', 'pkits', ...parts);
 
-// The first pattern that fits an invalid certificate's name gives the codes for which it may be refused.
+// The first pattern that fits an invalid certificate's name gives the code for which it must be refused.
 const CAUSES = [
-  [/DSASignature/, 'certificate.bad-signature'],
-  [/(CA|EE)Signature/, 'certificate.bad-signature'],
+  [/(CA|EE|DSA)Signature/, 'certificate.bad-signature'],
   [/notAfterDate/, 'certificate.expired'],
   [/notBeforeDate/, 'certificate.not-yet-valid'],
   [/NameChaining/, 'certificate.unknown-issuer'],

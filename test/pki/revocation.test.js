@@ -97,7 +97,7 @@ describeNeeding(['openssl'], 'revocation from CRL files', () => {
     expect(summary(await check([other, root], listing))).toEqual(['fail certificate.revoked']);
     expect(summary(await check([root], listing))).toEqual(['fail certificate.revoked']);
     expect(summary(await check([leaf], listing, { pool: [root.certificate] }))).toEqual(['fail certificate.revoked']);
-    expect(summary(await check([leaf], listing))).toEqual(['not-checked revocation.foreign']);
+    expect(summary(await check([leaf], listing))).toEqual(['fail certificate.revoked']);
   });
 
   test('serials are compared as numbers', async () => {
