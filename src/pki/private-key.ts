@@ -44,7 +44,7 @@ function isSound(key: KeyObject): boolean {
   return keyInfoOf(key).bitString.length > 1;
 }
 
-export function isPrivateKey({ kind }: PkiObject): boolean {
+function isPrivateKey({ kind }: PkiObject): boolean {
   return kind === 'pkcs1' || kind === 'pkcs8' || kind === 'sec1' || kind === 'encrypted-key';
 }
 
