@@ -22,7 +22,7 @@ export default defineCommand({
     'It exits 0 only if the station reports Installed for this request, and 10 if it refuses, fails or stays away.\n' +
     'The password for profiles 1 and 2 comes from OCPP_FW_CSMS_PASSWORD.',
   examples: [
-    'ocpp-fw rehearse request.json --root keys/root.pem --simulate',
+    'ocpp-fw rehearse release/request.ocpp.json --root keys/root.pem --simulate --serve public',
     'ocpp-fw rehearse request.json --root keys/root.pem --listen 0.0.0.0:9000 --report rehearsal.html',
     'ocpp-fw rehearse --suite --image firmware.bin --root keys/root.pem --root-key keys/root.key --yes',
     'ocpp-fw rehearse --learn wallbox.json --image firmware.bin --simulate --target everest --yes',
@@ -36,7 +36,10 @@ export default defineCommand({
       return present(context, { title: 'Firmware rehearsal', input: request }, () => rehearseRequest(context, request));
     }
     const { checkStation, learnStation } = await import('../shared/lab/probing.js');
-    const subject = { title: suite ? 'Secure firmware update cases' : 'Learned target', input: image };
+    const subject = {
+      title: suite ? 'Secure firmware update cases (no certification)' : 'Learned target',
+      input: image,
+    };
     return present(context, subject, () => (learn ? learnStation(context, learn) : checkStation(context)));
   },
 });
@@ -49,7 +52,7 @@ function checkMode({ args: [request], settings, originOf }: LabContext): void {
   if (chosen.length > 1) throw new OcppFwError('usage.conflict', `${listWords(chosen)} do not go together`, fix);
   const unused = [
     ...(settings.suite ? [] : (['case', 'lead-time'] as const)),
-    ...(request === undefined ? [] : (['root-key', 'location'] as const)),
+    ...(request === undefined ? (['serve'] as const) : (['root-key', 'location'] as const)),
   ].find((flag) => originOf(flag) === 'flag');
   if (unused) throw new OcppFwError('usage.conflict', `--${unused} has no meaning with ${chosen[0]}`, 'leave it out');
 }

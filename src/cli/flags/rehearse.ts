@@ -3,6 +3,7 @@ import type { Flag } from '../framework/flag.js';
 export const rehearseFlags = {
   listen: { value: 'HOST:PORT', help: 'where to wait for the station (default: 127.0.0.1:9000)' },
   simulate: { help: 'start our simulated station, as --target, in place of a real one' },
+  serve: { value: 'DIR', path: true, help: "meanwhile serve this folder at the request's localhost location" },
   'client-ca': { value: 'PATH', repeat: true, path: true, help: "profile 3: the root of the station's certificate" },
   'install-root': { value: 'FILE', path: true, help: 'first install this manufacturer root on the station' },
   'security-log': { value: 'FILE', path: true, help: "afterwards fetch the station's security log into this file" },

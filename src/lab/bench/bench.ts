@@ -93,9 +93,9 @@ export class Bench {
     }
   }
 
-  /** Waits for a quiet moment, though no longer than the time-out. */
+  /** Waits for a quiet moment, but not for ever. */
   async settle(): Promise<void> {
-    const deadline = Date.now() + this.timing.timeoutMs;
+    const deadline = Date.now() + this.timing.answerMs;
     do await this.ready();
     while (Date.now() < deadline && (await this.journal.next(this.journal.end, () => true, this.quietUntil())));
   }

@@ -54,7 +54,8 @@ function rpcServer({ version, security, id, onPeer, onRefusal }: EndpointOptions
     protocols: [VERSIONS[version].subprotocol],
     // A station that is busy flashing may miss a ping; the time-outs of the update cover one that is gone.
     pingIntervalMs: 0,
-    wssOptions: { maxPayload: MAX_FRAME_BYTES },
+    // One frame a tick, so that an answer is on record before the status that came in the same packet.
+    wssOptions: { maxPayload: MAX_FRAME_BYTES, allowSynchronousEvents: false },
   });
   rpc.auth((accept, reject, handshake) => {
     const refusal = refusalOf(handshake, { version, id, security });

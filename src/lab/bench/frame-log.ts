@@ -1,4 +1,4 @@
-import { closeSync, mkdirSync, openSync, writeFileSync } from 'node:fs';
+import { closeSync, mkdirSync, openSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { writeError } from '../../support/file-errors.js';
 import { PRIVATE_MODE, refuseExisting } from '../../support/write-file.js';
@@ -15,6 +15,7 @@ export function openFrameLog(path: string, overwrite?: boolean): FrameLog {
   if (!overwrite) refuseExisting(path);
   let file: number | undefined;
   let failure: unknown;
+  let isEmpty = true;
   try {
     mkdirSync(dirname(path), { recursive: true });
     file = openSync(path, 'w', PRIVATE_MODE);
@@ -24,6 +25,7 @@ export function openFrameLog(path: string, overwrite?: boolean): FrameLog {
   return {
     add(from, text) {
       if (file === undefined || failure) return;
+      isEmpty = false;
       try {
         writeFileSync(file, `${JSON.stringify({ at: new Date(), from, frame: parsed(maskFrame(text)) })}\n`);
       } catch (error) {
@@ -33,6 +35,8 @@ export function openFrameLog(path: string, overwrite?: boolean): FrameLog {
     close() {
       if (file !== undefined) closeSync(file);
       file = undefined;
+      // A run that met no station must not make the next one ask for --force.
+      if (isEmpty && !overwrite) rmSync(path, { force: true });
       return failure;
     },
   };

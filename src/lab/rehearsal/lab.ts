@@ -2,6 +2,7 @@ import type { OcppVersion } from '../../ocpp/versions.js';
 import type { Certificate } from '../../pki/certificate.js';
 import { type Check, errorToCheck, type Warn, warn } from '../../support/check.js';
 import { messageOf, OcppFwError } from '../../support/errors.js';
+import { registerSecret } from '../../support/secrets.js';
 import { refuseExisting } from '../../support/write-file.js';
 import type { Security } from '../bench/admission.js';
 import { Bench, type StationInfo } from '../bench/bench.js';
@@ -116,6 +117,7 @@ async function openLab(version: OcppVersion, options: LabOptions, closers: Close
 
 function checkedSecurity({ security = {}, warn: report }: LabOptions, { host }: Address): Security {
   const { profile, password, tls = [], clientRoots = [] } = security;
+  registerSecret(password);
   const lacking = (what: string, fix: string): OcppFwError =>
     new OcppFwError('usage.missing', `security profile ${profile} needs ${what}`, fix);
   if ((profile === 1 || profile === 2) && !password) {

@@ -5,7 +5,8 @@ import { decodeCertificates } from '../../pki/read-certificates.js';
 import { isFailure, notChecked, warn } from '../../support/check.js';
 import { messageOf, OcppFwError } from '../../support/errors.js';
 import { formatDuration } from '../../support/time.js';
-import type { Verification } from '../../verify/result.js';
+import type { DownloadOptions } from '../../transfer/download.js';
+import { type Verification, verdictOf } from '../../verify/result.js';
 import { type VerifyOptions, verifyRequest } from '../../verify/verify.js';
 import { timingOf } from '../bench/timing.js';
 import {
@@ -26,6 +27,8 @@ import { judgeOutcome } from './outcome.js';
 export interface RehearseOptions extends LabOptions {
   /** How to diagnose the request, for the first of its targets. Without it there is no diagnosis. */
   verify?: VerifyOptions;
+  /** A published folder to serve meanwhile at the request's location, which must be on loopback. */
+  serve?: string;
 }
 
 export interface Rehearsal extends LabRecord {
@@ -49,14 +52,26 @@ export async function rehearse(
   options: RehearseOptions,
 ): Promise<Rehearsal> {
   const request = sendableRequest(payload, version, timingOf(options.timing).timeoutMs);
-  const verification = options.verify && (await verifyRequest({ payload, version }, options.verify));
+  if (options.serve === undefined) return rehearseValid(request, version, options);
+  const { serveAt } = await import('./serve-at.js');
+  const server = await serveAt(request.firmware.location, options.serve);
+  return rehearseValid(request, version, trusting(options, server.caPem)).finally(server.close);
+}
+
+async function rehearseValid(
+  request: UpdateRequest,
+  version: OcppVersion,
+  options: RehearseOptions,
+): Promise<Rehearsal> {
+  const verification = options.verify && (await verifyRequest({ payload: request, version }, options.verify));
   const chain = await chainOf(request, verification, options.verify?.trust.roots);
   const record = await withLab(version, options, async (lab) => {
     const { bench, checks } = lab;
     const inventory = await takeInventory(bench);
     checks.push(compareProtocols(inventory, request.firmware.location), compareRoots(inventory, chain));
-    const attempt = await runUpdate(lab, request);
     const result = verification?.results[0];
+    if (result) bench.timeline.add(`our prediction: ${result.target} ${verdictOf(result)}`);
+    const attempt = await runUpdate(lab, request);
     const diagnosis = result && diagnose(result, attempt);
     const undiagnosed = notChecked('station.undiagnosed', 'no diagnosis of ours: that needs --root', 'add --root');
     checks.push(diagnosis ? checkOfDiagnosis(diagnosis) : undiagnosed);
@@ -74,6 +89,8 @@ export async function rehearse(
 }
 
 async function runUpdate({ bench, checks }: Lab, request: UpdateRequest): Promise<Attempt> {
+  // Statuses that it still had queued from an earlier run of this very request must not count for this one.
+  await bench.settle();
   const attempt = await sendUpdate(bench, request);
   await followUpdate(bench, attempt);
   checks.push(judgeOutcome(bench, attempt));
@@ -102,6 +119,14 @@ function sendableRequest(payload: unknown, version: OcppVersion, timeoutMs: numb
     }
   }
   return request;
+}
+
+/** Lets the verifier and a simulated station download from a server with this root. */
+function trusting(options: RehearseOptions, caPem: string | undefined): RehearseOptions {
+  if (!caPem) return options;
+  const trust = <T extends { download?: DownloadOptions }>(user: T | undefined): T | undefined =>
+    user && { ...user, download: { ...user.download, tlsCa: [...(user.download?.tlsCa ?? []), caPem] } };
+  return { ...options, verify: trust(options.verify), simulate: trust(options.simulate) };
 }
 
 /** The root that the verifier reached, or else the certificates in the request. */

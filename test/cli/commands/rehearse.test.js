@@ -1,10 +1,11 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { BareStation, updating } from '../../helpers/bare-station.js';
 import { cli, startCli } from '../../helpers/cli.js';
 import { put } from '../../helpers/files.js';
 import { describeNeeding } from '../../helpers/needs.js';
 import { EXTENSIONS, makeCertificate } from '../../helpers/openssl.js';
+import { freePort } from '../../helpers/ports.js';
 import { makeRelease } from '../../lab/rehearsal/release.js';
 
 describeNeeding(['openssl'], 'ocpp-fw rehearse', () => {
@@ -23,6 +24,7 @@ describeNeeding(['openssl'], 'ocpp-fw rehearse', () => {
     release = await makeRelease();
     cwd = release.folder;
     put(cwd, 'request.json', JSON.stringify(release.payload()));
+    put(cwd, 'remote.json', JSON.stringify(release.payload({ location: 'https://firmware.invalid/a.bin' })));
     put(cwd, 'frame.json', JSON.stringify([2, 'a', 'UpdateFirmware', release.payload()]));
     makeCertificate(cwd, 'server', { issuer: release.rootFiles, type: 'ec', extensions: EXTENSIONS.server });
   });
@@ -35,6 +37,14 @@ describeNeeding(['openssl'], 'ocpp-fw rehearse', () => {
     expect(stderr).toMatch(/over TLS[\s\S]*InstallRebooting[\s\S]*booted[\s\S]*Installed \(request 7\)/);
     expect(read('ok.md')).toContain('InstallRebooting');
     expect(code).toBe(0);
+  });
+
+  test('serves a published folder for the length of the run', async () => {
+    put(cwd, 'public/firmware.bin', readFileSync(release.image));
+    const location = `https://localhost:${await freePort()}/firmware.bin`;
+    put(cwd, 'local.json', JSON.stringify(release.payload({ location })));
+    const { json } = await rehearse('local.json --root root.pem --simulate --serve public --json');
+    expect(json).toMatchObject({ ok: true, diagnosis: { agrees: true } });
   });
 
   test("exits 10 on a refusal, with our diagnosis beside the station's answer", async () => {
@@ -61,9 +71,12 @@ describeNeeding(['openssl'], 'ocpp-fw rehearse', () => {
 
   test('exits 10 when no station comes, and replaces an earlier report', async () => {
     put(cwd, 'absent.xml', '<testsuites failures="0"/>');
-    const { code, json } = await rehearse('request.json --listen 0 --timeout 50ms --report absent.xml --json');
+    const { code, json } = await rehearse(
+      'request.json --listen 0 --timeout 50ms --frames none.jsonl --report absent.xml --json',
+    );
     expect([code, json.error.code]).toEqual([10, 'station.absent']);
     expect(read('absent.xml')).toContain('failures="1"');
+    expect(existsSync(`${cwd}/none.jsonl`)).toBe(false);
   });
 
   test('keeps the frames of an interrupted run', async () => {
@@ -104,6 +117,7 @@ describeNeeding(['openssl'], 'ocpp-fw rehearse', () => {
     ['request.json --profile 3', 2, 'needs a server certificate'],
     ['request.json --profile 1 --tls-cert server.pem --tls-key server.key', 2, 'does not use --tls-cert'],
     ['request.json --tls-cert server.pem --tls-key root.key', 9, 'is not the key of'],
+    ['remote.json --serve .', 2, 'on loopback only'],
     ['request.json --timeout 0', 2, 'more than 0'],
     ['request.json --security-log root.pem', 8, 'already exists'],
     ['--suite --image firmware.bin --simulate', 2, 'may install the image'],

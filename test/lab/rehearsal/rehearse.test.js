@@ -11,7 +11,7 @@ import { makeCertificate, openssl } from '../../helpers/openssl.js';
 import { FREE_PORT, makeRelease, REQUEST_ID, targetNamed } from './release.js';
 
 // Long enough for a busy machine to answer, and all that a test of a time-out waits.
-const IMPATIENT = { timeoutMs: 1500 };
+const IMPATIENT = { timeoutMs: 3000 };
 
 const installing = updating((station, id) => station.install(id));
 const checkOf = ({ checks }, code) => checks.find((check) => check.code === code);
@@ -179,6 +179,13 @@ describeNeeding(['openssl', 'curl', 'shared'], 'a rehearsal with a bare station'
     );
     expect(result).toMatchObject({ ok: true, statuses: ['Installed'] });
     expect(checkOf(result, 'station.no-security-event').message).toContain('FirmwareUpdated');
+  });
+
+  test('does not count what the station still had queued from an earlier run of this request', async () => {
+    const afterAnswer = { GetInstalledCertificateIds: (_, station) => station.report(REQUEST_ID, 'Installed') };
+    const result = await run(reporting('Downloading', 'DownloadFailed'), { afterAnswer, timing: { quietMs: 1000 } });
+    expect(result).toMatchObject({ ok: false, statuses: ['Downloading', 'DownloadFailed'] });
+    expect(result.timeline.map(({ text }) => text).join('\n')).toMatch(/answered Accepted\nDownloading/);
   });
 
   test('follows a station that rebooted before it answered, and sends the request once', async () => {

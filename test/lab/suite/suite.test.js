@@ -7,7 +7,7 @@ import { FREE_PORT, makeRelease, QUICK_STATION, targetNamed } from '../rehearsal
 import { startProxy } from './tampering-proxy.js';
 
 // The schedules are real waits, so the tests run side by side.
-const TIMING = { leadMs: 3000, skewMs: 500, eventMs: 2000, quietMs: 100 };
+const TIMING = { leadMs: 3000, skewMs: 500, eventMs: 30_000, quietMs: 100 };
 const PAST = '2020-01-01T00:00:00Z';
 
 const failuresOf = ({ cases }) => cases.filter(({ result }) => result !== 'pass').map(({ name }) => name);
@@ -63,7 +63,11 @@ describeNeeding(['openssl'], 'the suite', () => {
       ['everest', ['download-failed']],
       ['open-ocpp', ['invalid-signature']],
     ])('signs as %s needs, and finds where it departs from OCPP', async (name, failures) => {
-      const result = await run({ name, cases: ['success', 'download-failed', 'invalid-signature'] });
+      const result = await run({
+        name,
+        cases: ['success', 'download-failed', 'invalid-signature'],
+        timing: { eventMs: 3000 },
+      });
       expect([result.ok, failuresOf(result)]).toEqual([false, failures]);
     });
   });
@@ -154,7 +158,7 @@ describeNeeding(['openssl'], 'the suite', () => {
 
   describe.concurrent('with a station that breaks a rule', () => {
     test.each(BREACHES)('fails %s if it %s', async (name, _, hooks, message) => {
-      const timing = { ...TIMING, ...(name === 'cancel' && { timeoutMs: 8000 }) };
+      const timing = { ...TIMING, eventMs: 3000, ...(name === 'cancel' && { timeoutMs: 8000 }) };
       const result = await runTampered(hooks, { cases: [name], timing });
       expect(result).toMatchObject({ ok: false, cases: [{ name, result: 'fail' }] });
       expect(result.cases[0].message).toMatch(message);
@@ -178,7 +182,7 @@ describeNeeding(['openssl'], 'the suite', () => {
     const result = await run({
       simulate: undefined,
       address: FREE_PORT,
-      timing: { timeoutMs: 1500, quietMs: 200 },
+      timing: { timeoutMs: 3000, quietMs: 1000 },
       cases: ['success', 'cancel'],
       onListening: (url) => new BareStation(url, lastAct).boot(),
     });

@@ -13,6 +13,7 @@ import { readTlsPairs } from '../tls-pairs.js';
 export const LAB_FLAGS = [
   'listen',
   'simulate',
+  'serve',
   'id',
   'ocpp',
   'profile',

@@ -43,7 +43,8 @@ export async function present(
     throw error;
   });
   const { station, checks, timeline } = record;
-  const all = [...cases, ...checks.map(caseOf)];
+  // Beside cases of its own, a check that passed would only pad the count.
+  const all = [...cases, ...checks.filter(({ result }) => cases.length === 0 || result !== 'pass').map(caseOf)];
   await writeReports(settings.report, { ...blank, ...(verification && { verification }), timeline, cases: all });
   const summary = `${oneLine(station.id).padEnd(9)} ${headline}\n${formatChecks(checks)}`;
   return { json, text: [summary, ...details].join('\n\n'), exitCode: exitCodeOfChecks(checks) };

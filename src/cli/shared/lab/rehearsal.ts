@@ -24,6 +24,7 @@ export async function rehearseRequest(context: LabContext, path: string): Promis
   const preinstalled = trust?.roots.filter(({ fingerprint }) => fingerprint !== options.installRoot?.fingerprint) ?? [];
   const rehearsal = await rehearse(request, {
     ...options,
+    serve: settings.serve,
     verify: trust && { targets: [target], trust, now, image, download: { ...download, progress } },
     simulate: settings.simulate ? { target, roots: preinstalled, crls: trust?.crls, download } : undefined,
   });
