@@ -69,10 +69,12 @@ function examinePkcs1(content: Buffer, subject: Subject): Examination {
 }
 
 function examinePss(block: Buffer, subject: Subject, bits: number): Examination | undefined {
-  const readings = pssReadings(block, bits);
-  const valid = readings.find((reading) => pssCovers(reading, subject.sha256));
-  if (valid) return { valid: true, scheme: 'pss', saltLength: valid.salt.length, mgfHash: valid.mgfHash };
-
+  const readings: PssReading[] = [];
+  for (const reading of pssReadings(block, bits)) {
+    const { salt, mgfHash } = reading;
+    if (pssCovers(reading, subject.sha256)) return { valid: true, scheme: 'pss', saltLength: salt.length, mgfHash };
+    readings.push(reading);
+  }
   const overDigest = signedDigest(subject, (sha256) => readings.some((reading) => pssCovers(reading, sha256)));
   if (overDigest) return overDigest;
   // The longest salt leaves no padding. Such a reading is believed only in its usual form, with one hash throughout.
@@ -83,13 +85,14 @@ function examinePss(block: Buffer, subject: Subject, bits: number): Examination 
   return hash && (hash.id === 'sha256' ? otherContent(OTHER_CONTENT) : wrongHash(hash.name));
 }
 
-function pssReadings(block: Buffer, bits: number): PssReading[] {
-  return HASHES.flatMap(({ length }) =>
-    HASHES.flatMap(({ id: mgfHash }) => {
+/** The usual reading comes first, so that a sound signature costs one. */
+function* pssReadings(block: Buffer, bits: number): Generator<PssReading> {
+  for (const { length } of HASHES) {
+    for (const { id: mgfHash } of HASHES) {
       const reading = decodePss(block, bits, length, mgfHash);
-      return reading ? [{ ...reading, mgfHash }] : [];
-    }),
-  );
+      if (reading) yield { ...reading, mgfHash };
+    }
+  }
 }
 
 function hashOf(reading: PssReading): (typeof HASHES)[number] | undefined {
