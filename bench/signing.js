@@ -43,7 +43,10 @@ const JOBS = [
 ];
 
 export async function benchStart({ runs = 31 }) {
-  return [await compare({ name: '--help', ours: ocppFw('--help'), ...NODE_START, limit: 1.5, runs })];
+  return [
+    await compare({ name: '--help', ours: ocppFw('--help'), ...NODE_START, limit: 1.5, runs }),
+    await compare({ name: 'sign --help', ours: ocppFw('sign', '--help'), ...NODE_START, runs }),
+  ];
 }
 
 export const benchSmall = ({ folder, runs = 15 }) =>

@@ -60,9 +60,14 @@ function pssHash(sha256: Buffer, salt: Buffer): Buffer {
 
 /** XORs with MGF1 of the seed, and clears the bits that lie beyond the modulus. */
 function applyMask(data: Buffer, seed: Buffer, mgfHash: string, topMask: number): Buffer {
-  let mask = Buffer.alloc(0);
-  for (const counter = Buffer.alloc(4); mask.length < data.length; counter.writeUInt32BE(counter.readUInt32BE() + 1)) {
-    mask = Buffer.concat([mask, createHash(mgfHash).update(seed).update(counter).digest()]);
+  const masked = Buffer.from(data);
+  const counter = Buffer.alloc(4);
+  for (let offset = 0; offset < masked.length; counter.writeUInt32BE(counter.readUInt32BE() + 1)) {
+    const mask = createHash(mgfHash).update(seed).update(counter).digest();
+    for (let index = 0; index < mask.length && offset < masked.length; index++, offset++) {
+      masked[offset] = (data[offset] as number) ^ (mask[index] as number);
+    }
   }
-  return Buffer.from(data.map((byte, index) => (byte ^ mask.readUInt8(index)) & (index === 0 ? topMask : 0xff)));
+  masked.writeUInt8(masked.readUInt8() & topMask);
+  return masked;
 }

@@ -1,13 +1,16 @@
-// For a small image, loading code takes longer than signing. Node loads CommonJS several times faster than ES
-// modules, but esbuild splits only the latter, so each chunk is converted afterwards.
+// For a small image, loading code takes longer than signing. The command line is therefore built as CommonJS chunks,
+// which bin/load.js can cache compiled. esbuild splits only ES modules, so each chunk is converted afterwards.
+import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build, transform } from 'esbuild';
-import { inlinePackages, licencesOf } from './inline.js';
+import { inlinePackages, licencesOf } from './inline-packages.js';
 
 const MODULE_URL = 'const __moduleUrl = require("node:url").pathToFileURL(__filename).href;';
 
 export async function buildCli(options) {
+  const { absWorkingDir: root, outdir } = options;
+  const write = (name, content) => writeFileSync(join(root, outdir, name), content);
   const { outputFiles, metafile } = await build({
     ...options,
     entryPoints: { cli: 'src/cli/main.ts' },
@@ -17,8 +20,9 @@ export async function buildCli(options) {
     write: false,
   });
   await Promise.all(outputFiles.map(async ({ path, text }) => writeFileSync(path, await toCommonJs(text, options))));
-  const licences = licencesOf(Object.keys(metafile.inputs), options.absWorkingDir);
-  writeFileSync(join(options.absWorkingDir, options.outdir, 'THIRD-PARTY-LICENSES.txt'), licences);
+  write('THIRD-PARTY-LICENSES.txt', licencesOf(Object.keys(metafile.inputs), root));
+  write('.npmignore', 'cache\n');
+  write('help.txt', execFileSync(process.execPath, [join(root, 'bin', 'ocpp-fw.js'), 'help']));
 }
 
 async function toCommonJs(text, { target }) {
