@@ -1,4 +1,4 @@
-import type { Check } from '../../support/check.js';
+import { type Check, isFailure } from '../../support/check.js';
 import { formatTime } from '../../support/time.js';
 import { type TargetResult, verdictOf } from '../result.js';
 import { type Markup, markup } from './markup.js';
@@ -27,7 +27,10 @@ export function junitReport(report: Report): string {
 }
 
 function suiteOf(result: TargetResult): Suite {
-  const cases = result.checks.map((check) => ({ ...check, name: check.code }));
+  const cases: TestCase[] = result.checks.map((check) => ({ ...check, name: check.code }));
+  // A CI system reads only the failures, and a verdict can fail for want of a pass.
+  if (!result.ok && !result.checks.some(isFailure))
+    cases.push({ name: 'verdict', result: 'fail', message: verdictOf(result) });
   return { name: result.target, cases, output: [verdictOf(result), exchangeOf(result)] };
 }
 

@@ -38,9 +38,9 @@ export function markdownReport(report: Report): string {
 }
 
 function item(finding: Finding): string {
-  const { result, code, message, fix } = finding.check;
+  const { result, code, message, fix, allowed } = finding.check;
   const line = `- ${MARKS[result]} **${plain(code)}** (${plain(notesOf(finding).join('; '))}): ${plain(message)}`;
-  return fix ? `${line}\n  - Fix: ${plain(fix)}` : line;
+  return fix && !allowed ? `${line}\n  - Fix: ${plain(fix)}` : line;
 }
 
 function chainTables(results: readonly TargetResult[]): string[] {

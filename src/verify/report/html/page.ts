@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { packageVersion, templatePath } from '../../../package-files.js';
 import { Markup, markup } from '../markup.js';
-import { MARKS, RESULT_WORDS, type Report, type ReportCase } from '../report.js';
+import { MARKS, RESULT_WORDS, type Report, type ReportCase, safeText } from '../report.js';
 import {
   chainsOf,
   type Fact,
@@ -13,8 +13,10 @@ import {
   notesOf,
   SCOPE,
 } from '../summary.js';
-import { targetCard } from './steps.js';
+import { stepOf, targetCard } from './steps.js';
 import { chainFigure } from './validity.js';
+
+const STYLE_SHEETS = ['page.css', 'figures.css'];
 
 /** One page that loads nothing and runs nothing. Its policy holds a browser to that too. */
 export function htmlReport(report: Report): string {
@@ -28,7 +30,7 @@ export function htmlReport(report: Report): string {
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>${word}: ${report.title}</title>
 <style>
-${new Markup(readFileSync(templatePath('report.css'), 'utf8'))}</style>
+${STYLE_SHEETS.map((name) => new Markup(readFileSync(templatePath(`report/${name}`), 'utf8')))}</style>
 </head>
 <body>
 <header>
@@ -82,12 +84,20 @@ function findingSection({ heading, findings }: FindingGroup): Markup | false {
 }
 
 function findingItem(finding: Finding): Markup {
-  const { result, code, message, fix } = finding.check;
+  const { result, code, message, fix, allowed } = finding.check;
   return markup`
 <div class="finding ${result}">
   <span class="mark">${MARKS[result]}</span>
-  <div><p>${message}</p>${fix && markup`<p class="fix"><b>Fix:</b> ${fix}</p>`}<p class="detail"><code>${code}</code> · ${notesOf(finding).join(' · ')}</p></div>
+  <div><p><b>${stepOf(code)}:</b> ${message}</p>${fix && !allowed && markup`<p class="fix"><b>Fix:</b> ${withFlags(fix)}</p>`}<p class="detail"><code>${code}</code> · ${notesOf(finding).join(' · ')}</p></div>
 </div>`;
+}
+
+/** Sets flags as code, which also keeps a line from breaking after their dashes. */
+function withFlags(text: string): Markup[] {
+  // Masked first, since a secret that was split could no longer be found.
+  return safeText(text)
+    .split(/(?<!\S)(--[a-z][a-z\d-]*)/)
+    .map((part, index) => (index % 2 === 1 ? markup`<code class="flag">${part}</code>` : markup`${part}`));
 }
 
 function caseRow({ name, rule, result, message }: ReportCase): Markup {
