@@ -2,11 +2,11 @@ import { applyStrictness, type Check, errorToCheck, fail } from '../support/chec
 import { onInterrupt } from '../support/cleanup.js';
 import { OcppFwError } from '../support/errors.js';
 import type { ImageDigest } from '../support/image-file.js';
+import { lockFile } from '../support/lock.js';
 import type { Verification } from '../verify/result.js';
 import { Brake, DEFAULT_MAX_REFUSED } from './brake.js';
 import { dispatchCalls } from './dispatch.js';
 import { type Journal, loadJournal, withAppender } from './journal/journal.js';
-import { withJournalLock } from './journal/lock.js';
 import { listChecks } from './list-checks.js';
 import { checkOptions, isResuming, type RolloutOptions } from './options.js';
 import { type Fleet, fleetOf } from './planning/fleet.js';
@@ -57,7 +57,8 @@ export async function rollOut(options: RolloutOptions): Promise<Rollout> {
   const stop = new AbortController();
   if (!options.send) return run(verified, options, stop.signal);
 
-  const running = withJournalLock(journalPath, () => run(verified, options, stop.signal));
+  const unlock = await lockFile(journalPath, 'rollout');
+  const running = run(verified, options, stop.signal).finally(unlock);
   // Ctrl-C lets the call in flight finish if it is quick, so that its stations are not left unknown.
   const settle = onInterrupt(() => {
     stop.abort(new OcppFwError('interrupt.signal', 'the rollout was stopped', 'add --resume'));

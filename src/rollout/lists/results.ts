@@ -31,10 +31,7 @@ export async function readResults(path: string, stationColumn?: string): Promise
 export function decodeResults(bytes: Buffer, source: string, stationColumn?: string): Results {
   const results = new Map<string, Result>();
   const options = { roles: ['status'], withoutHeader: ['station', 'status'], stationColumn } as const;
-  readTable(openSheet(bytes, source), options, ({ station, status, line }) => {
-    if (status === undefined) {
-      throw new OcppFwError('input.no-column', `${source} has no status column`, 'give it the header "status"');
-    }
+  readTable(openSheet(bytes, source), options, ({ station, status = '', line }) => {
     if (station === '') throw rowError(source, line, 'the row names no station', 'remove the row');
     const name = status.toLowerCase().replace(/[\s_-]/g, '');
     const earlier = results.get(station);
@@ -43,7 +40,7 @@ export function decodeResults(bytes: Buffer, source: string, stationColumn?: str
     const outcome = name === 'installed' ? 'installed' : FAILURES.includes(name) ? 'failed' : 'open';
     results.set(station, { outcome, status });
   });
-  if (results.size === 0)
-    throw new OcppFwError('input.empty', `${source} lists no station`, 'export the results again');
-  return results;
+  if ([...results.values()].some(({ status }) => status !== '')) return results;
+  const fix = 'export the columns "station" and "status", once the stations have reported';
+  throw new OcppFwError('input.no-column', `${source} gives no station a status`, fix);
 }

@@ -21,6 +21,8 @@ export interface Sheet {
 const SEPARATORS = [',', ';', '\t', '|'];
 const SEPARATOR_LINE = /^"?sep=(.)"?[,;\t ]*$/im;
 const COMMENT_LINE = /^[ \t]*#(?:[ #].*)?$/gm;
+// The rule under a header, or the fence around a pasted table.
+const DECORATION_LINE = /^(?:```\w*|[-=][-=+| ]{2,})$/gm;
 const SAMPLE_ROWS = 40;
 const WORKBOOK_MARKS = ['504b0304', 'd0cf11e0'];
 // Pasted text brings zero-width characters, and a joined file a second BOM.
@@ -35,7 +37,8 @@ export function openSheet(bytes: Buffer, source: string): Sheet {
   const text = decodeText(bytes)
     .replace(/\r+\n|\r/g, '\n')
     .replace(INVISIBLE, '')
-    .replace(COMMENT_LINE, '');
+    .replace(COMMENT_LINE, '')
+    .replace(DECORATION_LINE, '');
   // Some Windows tools end a file with Ctrl-Z.
   const body = text.endsWith('\u001a') ? text.slice(0, -1) : text;
   if (body.includes('\0') || /^\s*[[{<]/.test(body)) {

@@ -23,8 +23,8 @@ describe('an export of results', () => {
     expect(outcomes(text)).toEqual({ A: 'installed', B: 'open', C: 'open' });
   });
 
-  test('is refused without a status column', () => {
-    expect(() => outcomes('station,version\nA,1.4\n')).toThrow(expect.objectContaining({ code: 'input.no-column' }));
+  test.each(['station,version\nA,1.4\n', 'status\nInstalled\n', 'station,status\n'])('is refused as %j', (text) => {
+    expect(() => outcomes(text)).toThrow(expect.objectContaining({ code: 'input.no-column' }));
   });
 
   test('says installed only on Installed, and never beside a failure', () => {
@@ -40,7 +40,7 @@ describe('an export of results', () => {
     );
     fc.assert(
       fc.property(fc.array(status, { minLength: 1, maxLength: 5 }), (statuses) => {
-        const { A } = outcomes(`station,status\n${statuses.map((word) => `A,${word}\n`).join('')}`);
+        const { A } = outcomes(`station,status\nB,Idle\n${statuses.map((word) => `A,${word}\n`).join('')}`);
         const failed = statuses.includes('InstallationFailed');
         expect(A === 'failed').toBe(failed);
         expect(A === 'installed').toBe(!failed && statuses.findLast((word) => word !== 'Idle') === 'Installed');

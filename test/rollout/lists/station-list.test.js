@@ -22,6 +22,7 @@ describe('a station list', () => {
     ["Excel's sep= line", 'sep=|\nid|site\n007|a,b;c\nCP-2|d\n'],
     ['cells kept as text', 'station\n"=""007"""\n\'CP-2\n'],
     ['quotes, padding and a note of two lines', 'station, note\n "007" , "a,\nb"\nCP-2\u00a0, 7" screen\n'],
+    ['a pasted table', '```text\n station | site\n---------+-----\n 007     | a\n CP-2    | b\n```\n'],
     ['comments', '# first wave\n007\n# CP-9\nCP-2\n'],
     ['a comment above the header', '#exported by the back office\nstation\n007\nCP-2\n'],
     ['two exports joined', '\ufeffstation,site\n007,a\n\ufeffstation,site\nCP-2,b\n'],
