@@ -11,6 +11,7 @@ import { keyInfoOf, pssSpki } from '../pki/public-key.js';
 import { missingFlag, systemCodeOf } from '../support/errors.js';
 import { readError } from '../support/file-errors.js';
 import { PRIVATE_MODE, refuseExisting } from '../support/write-file.js';
+import { DEVELOPMENT_UNIT } from '../verify/steps/certificate-profile.js';
 
 export type CiSystem = 'github' | 'gitlab';
 
@@ -38,8 +39,6 @@ export interface Project extends ProjectPaths {
 }
 
 export const GITLAB_PIPELINE = '.gitlab-ci.yml';
-
-const DEVELOPMENT_UNIT = 'ocpp-fw development';
 
 /** Writes a config and development keys, all or nothing. With `ci`, a folder that has a config gets only the job. */
 export async function initProject({ dir, org, now, ci }: InitOptions): Promise<Project> {

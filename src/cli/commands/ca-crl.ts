@@ -3,7 +3,7 @@ import { writeCrl } from '../../pki/ca/write-crl.js';
 import { plural } from '../../support/text.js';
 import { formatTime } from '../../support/time.js';
 import { defineCommand } from '../framework/command.js';
-import { ROOT_KEY_HELP, withRootKey } from '../shared/issuing.js';
+import { ROOT_KEY_HELP, withRootKey } from '../shared/pki/issuing.js';
 
 export default defineCommand({
   flags: ['ca', 'days', 'key', 'passphrase-file', 'output', 'der', 'force', 'at'],

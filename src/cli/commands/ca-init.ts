@@ -10,8 +10,9 @@ import { missingFlag, OcppFwError } from '../../support/errors.js';
 import { formatTime } from '../../support/time.js';
 import type { Settings } from '../flags/index.js';
 import { defineCommand, type Outcome } from '../framework/command.js';
-import { publicKeyOf } from '../shared/issuing.js';
-import { newPassphrase } from '../shared/new-passphrase.js';
+import { refuseFlags } from '../shared/bundling.js';
+import { publicKeyOf } from '../shared/pki/issuing.js';
+import { newPassphrase } from '../shared/pki/new-passphrase.js';
 import { withSigner } from '../shared/signer.js';
 
 const FLAGS = [
@@ -50,7 +51,9 @@ export default defineCommand({
     'ocpp-fw ca init --org Acme --key "pkcs11:token=acme;object=root?module-path=/usr/lib/softhsm/libsofthsm2.so"',
     'ocpp-fw ca init --key keys/root.key --cert keys/root.pem',
   ],
-  async run({ settings, now }) {
+  async run(context) {
+    const { settings, now } = context;
+    if (settings.cert.length > 0) refuseFlags(context, ['cn', 'ou', 'days'], 'with --cert, whose root stays as it is');
     const { ca: dir = DEFAULT_CA_DIR, days, 'crl-url': crlUrl, key } = settings;
     const basics = { dir, root: await rootOf(settings), days, crlUrl, now };
     if (key) return outcomeOf(await createWithKey(key, basics, settings));

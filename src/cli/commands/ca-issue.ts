@@ -2,14 +2,16 @@ import { format, parse } from 'node:path';
 import { readApplicant } from '../../pki/ca/applicant.js';
 import { openCa } from '../../pki/ca/authority.js';
 import { certify, keyFormsOf } from '../../pki/ca/certify.js';
-import { planOutputs } from '../../pki/ca/outputs.js';
+import { type Output, planOutputs } from '../../pki/ca/outputs.js';
+import { defaultPurpose } from '../../pki/ca/purpose.js';
 import { writeTogether } from '../../pki/ca/write-together.js';
 import type { Certificate } from '../../pki/certificate.js';
 import { OcppFwError } from '../../support/errors.js';
+import { oneLine } from '../../support/text.js';
 import { formatTime } from '../../support/time.js';
 import { defineCommand } from '../framework/command.js';
-import { entryJson } from '../shared/ca-entries.js';
-import { ROOT_KEY_HELP, withRootKey } from '../shared/issuing.js';
+import { entryJson } from '../shared/pki/ca-entries.js';
+import { ROOT_KEY_HELP, withRootKey } from '../shared/pki/issuing.js';
 
 export default defineCommand({
   arguments: { '<input>': 'a signing request, a public key, or a certificate to renew or cross-sign' },
@@ -34,49 +36,46 @@ export default defineCommand({
     key: ROOT_KEY_HELP,
     output: "where to write the certificate (default: the input's name, with .pem)",
   },
-  flagOnly: ['key', 'cn', 'org', 'ou', 'days', 'output'],
+  flagOnly: ['key', 'purpose', 'cn', 'org', 'ou', 'san', 'days', 'output'],
   details:
     'An RSA firmware signer gets two certificates, NAME.pem and NAME.pss.pem.\n' +
-    'The purpose decides the extensions; those that a request asks for are ignored.',
+    "The purpose decides the extensions. Of those in the input, only a central system's host names are kept.",
   examples: [
     'ocpp-fw ca issue signer.csr',
     'ocpp-fw ca issue csms.csr --purpose central-system --san ocpp.example.com',
     'ocpp-fw ca issue new-ca/root.pem --purpose root -o new-root.signed-by-old.pem',
   ],
   async run({ args: [input = ''], settings, now, warn }) {
-    const { purpose = 'firmware', san: hosts, days, output = defaultOutput(input) } = settings;
+    const { san: hosts, days, 'no-pss': withoutPss, output = defaultOutput(input) } = settings;
     const ca = await openCa(settings.ca);
+    const applicant = await readApplicant(input);
+    const purpose = settings.purpose ?? defaultPurpose(applicant);
     const subject = { commonName: settings.cn, organization: settings.org, organizationalUnit: settings.ou };
-    const options = {
-      applicant: await readApplicant(input),
-      purpose,
-      subject,
-      hosts,
-      days,
-      withoutPss: settings['no-pss'],
-      now,
-      warn,
-    };
+    const options = { applicant, purpose, subject, hosts, days, withoutPss, now, warn };
     const outputs = await planOutputs(output, keyFormsOf(options).length, 'certificate', settings.force);
-    const certificates = await withRootKey(ca, settings, (key) => certify(ca, key, options));
-    const files = certificates.map((certificate, index) => ({
-      path: output,
-      ...outputs[index],
+    const issued = await withRootKey(ca, settings, (key) => certify(ca, key, options));
+    const files = issued.map((certificate, index) => ({
+      ...(outputs[index] as Output),
       data: certificate.pem,
       certificate,
     }));
-    await writeTogether(files).catch((error: unknown) => Promise.reject(withRecovery(error, certificates)));
-    const lines = files.map(
-      ({ path, certificate: { subject, serial, notAfter } }) =>
-        `wrote ${path}: ${subject.text}, serial ${serial}, until ${formatTime(notAfter)}`,
-    );
-    const described = files.map(({ path, certificate }) => ({
-      file: path,
-      ...entryJson({ certificate, purpose, issuedWith: [] }, now),
-    }));
-    return { json: { certificates: described }, text: lines.join('\n') };
+    await writeTogether(files).catch((error: unknown) => Promise.reject(withRecovery(error, issued)));
+    return {
+      json: {
+        certificates: files.map(({ path, certificate }) => ({
+          file: path,
+          ...entryJson({ certificate, purpose }, now),
+        })),
+      },
+      text: files.map(({ path, certificate }) => `wrote ${path}: ${describe(certificate)}`).join('\n'),
+    };
   },
 });
+
+function describe({ subject, alternativeNames, serial, notAfter }: Certificate): string {
+  const hosts = alternativeNames.length > 0 ? ` (${alternativeNames.map(({ text }) => text).join(', ')})` : '';
+  return oneLine(`${subject.text}${hosts}, serial ${serial}, until ${formatTime(notAfter)}`);
+}
 
 function defaultOutput(input: string): string {
   const { dir, name } = parse(input === '-' ? 'certificate' : input);

@@ -2,7 +2,7 @@ import { openCa } from '../../pki/ca/authority.js';
 import { crlWarning, entryOf, readLedger } from '../../pki/ca/ledger.js';
 import { formatTime } from '../../support/time.js';
 import { defineCommand } from '../framework/command.js';
-import { entryJson, formatEntries } from '../shared/ca-entries.js';
+import { entryJson, formatEntries } from '../shared/pki/ca-entries.js';
 
 export default defineCommand({
   flags: ['ca', 'serial', 'at', 'strict', 'allow'],

@@ -12,7 +12,7 @@ import {
   ROOT_REQUEST_HELP,
   readWithIssuer,
   requestOutcome,
-} from '../shared/root-requests.js';
+} from '../shared/pki/root-requests.js';
 
 export default defineCommand({
   arguments: { '<root>': 'the root certificate' },

@@ -1,6 +1,6 @@
 import { certificateHashData } from '../../pki/hash-data.js';
 import { defineCommand } from '../framework/command.js';
-import { readWithIssuer } from '../shared/root-requests.js';
+import { readWithIssuer } from '../shared/pki/root-requests.js';
 
 export default defineCommand({
   arguments: { '<certificate>': 'a certificate file' },

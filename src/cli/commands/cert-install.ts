@@ -4,7 +4,7 @@ import type { Certificate } from '../../pki/certificate.js';
 import { readCertificates } from '../../pki/read-certificates.js';
 import { OcppFwError } from '../../support/errors.js';
 import { defineCommand } from '../framework/command.js';
-import { dialectOf, ROOT_REQUEST_FLAGS, ROOT_REQUEST_HELP, requestOutcome } from '../shared/root-requests.js';
+import { dialectOf, ROOT_REQUEST_FLAGS, ROOT_REQUEST_HELP, requestOutcome } from '../shared/pki/root-requests.js';
 
 export default defineCommand({
   arguments: { '<root>': 'the root certificate' },

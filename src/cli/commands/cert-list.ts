@@ -1,6 +1,6 @@
 import { listCertificatesCall } from '../../ocpp/certificate-messages.js';
 import { defineCommand } from '../framework/command.js';
-import { dialectOf, ROOT_REQUEST_FLAGS, ROOT_REQUEST_HELP, requestOutcome } from '../shared/root-requests.js';
+import { dialectOf, ROOT_REQUEST_FLAGS, ROOT_REQUEST_HELP, requestOutcome } from '../shared/pki/root-requests.js';
 
 export default defineCommand({
   flags: ['type', ...ROOT_REQUEST_FLAGS],

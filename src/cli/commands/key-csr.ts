@@ -4,7 +4,7 @@ import { writeTogether } from '../../pki/ca/write-together.js';
 import { issuerKeyOf } from '../../signing/issuer-key.js';
 import { missingFlag } from '../../support/errors.js';
 import { defineCommand } from '../framework/command.js';
-import { publicKeyOf } from '../shared/issuing.js';
+import { publicKeyOf } from '../shared/pki/issuing.js';
 import { withSigner } from '../shared/signer.js';
 
 export default defineCommand({
@@ -27,7 +27,7 @@ export default defineCommand({
     scheme: 'how the request is signed (default: pss for an RSA key); pkcs1 implies --no-pss',
     output: 'where to write the request (default: print it)',
   },
-  flagOnly: ['key', 'scheme', 'output'],
+  flagOnly: ['key', 'scheme', 'san', 'output'],
   details: "With -o signer.csr, an RSA firmware signer also gets signer.pss.csr, for the key's second certificate.",
   examples: [
     'ocpp-fw key csr --key signer.key --org Acme --cn "Acme Firmware 2027" -o signer.csr',

@@ -5,7 +5,7 @@ import { toPem } from '../../pki/pem.js';
 import { describeKey, keyInfoOf } from '../../pki/public-key.js';
 import { PRIVATE_MODE, refuseExisting, writeSmallFile } from '../../support/write-file.js';
 import { defineCommand } from '../framework/command.js';
-import { newPassphrase } from '../shared/new-passphrase.js';
+import { newPassphrase } from '../shared/pki/new-passphrase.js';
 
 export default defineCommand({
   flags: ['output', 'key-type', 'no-encrypt', 'passphrase-file'],

@@ -1,19 +1,20 @@
 import { createPublicKey } from 'node:crypto';
 import { OcppFwError } from '../../support/errors.js';
 import { readSmallFile } from '../../support/read-file.js';
-import type { Certificate, Name } from '../certificate.js';
+import type { Name } from '../certificate.js';
 import { describeObjects, type PkiObject, unwrapIntact } from '../files/unwrap.js';
 import { decodeCsr } from '../issuing/csr.js';
 import { spkiOf } from '../issuing/issuer-key.js';
 import { loadSpki } from '../public-key.js';
 import { decodeCertificates, leafOf } from '../read-certificates.js';
+import type { CertificateExtensions } from '../x509/certificate-extensions.js';
 
 /** Who asks for a certificate. A bare public key has no name. */
 export interface Applicant {
   spki: Buffer;
   subject?: Name;
-  /** The certificate that is being renewed or cross-signed. */
-  certificate?: Certificate;
+  /** Those that a request asks for, or that the certificate to be renewed or cross-signed has. */
+  extensions?: CertificateExtensions;
 }
 
 /** Reads a signing request, a public key or an earlier certificate. */
@@ -24,7 +25,7 @@ export async function readApplicant(path: string): Promise<Applicant> {
   if (has('csr')) return decodeCsr(bytes, path);
   if (has('certificate', 'pkcs7')) {
     const certificate = leafOf(await decodeCertificates(bytes, path));
-    return { spki: certificate.spki, subject: certificate.subject, certificate };
+    return { spki: certificate.spki, subject: certificate.subject, extensions: certificate };
   }
   const [only] = objects;
   if (only && objects.length === 1 && has('spki', 'rsa-public')) return { spki: publicKeyIn(only, path) };

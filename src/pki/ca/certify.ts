@@ -2,7 +2,7 @@ import { type Warn, warn as warning } from '../../support/check.js';
 import { OcppFwError } from '../../support/errors.js';
 import { DAY_MS, formatTime } from '../../support/time.js';
 import type { Certificate } from '../certificate.js';
-import { DEFAULT_DAYS, issueCertificate, type Profile } from '../issuing/issue.js';
+import { DEFAULT_DAYS, type IssueOptions, issueCertificate, type Profile } from '../issuing/issue.js';
 import { type IssuerKey, spkiOf } from '../issuing/issuer-key.js';
 import type { Subject, SubjectFields } from '../issuing/subject.js';
 import { isRsa, type KeyInfo, parsePublicKey, pssSpki, sameKey } from '../public-key.js';
@@ -10,6 +10,7 @@ import { sameName } from '../x509/name.js';
 import type { Applicant } from './applicant.js';
 import { type Authority, checkCanIssue } from './authority.js';
 import { issuedRecord, type Ledger, ledgerOf } from './ledger.js';
+import { mixedPurposeWarning } from './purpose.js';
 import { appendRecord } from './records.js';
 import { type Application, checkApplication, checkDays, hostsOf } from './rules.js';
 
@@ -32,6 +33,7 @@ export async function certify(ca: Authority, key: IssuerKey, options: CertifyOpt
   checkCanIssue(ca.root, key, now);
   const { subject, application } = applicationOf(ca, options);
   checkApplication(application);
+  if (purpose === 'root' && ca.root.pathLength === 0) throw pathLengthError(ca.root);
   const details = {
     profile: purpose,
     subject,
@@ -40,20 +42,16 @@ export async function certify(ca: Authority, key: IssuerKey, options: CertifyOpt
     days: daysWithinRoot(ca.root, options),
     hosts: hostsOf(application),
     crlUrl: ca.crlUrl,
-    keyId: applicant.certificate?.subjectKeyId,
+    keyId: applicant.extensions?.subjectKeyId,
   };
   return appendRecord(ca.dir, async (records) => {
     const ledger = ledgerOf(ca.dir, records);
     checkKeyIsFree(ca, ledger, application.key);
+    const mixed = mixedPurposeWarning(ledger, purpose);
+    if (mixed) options.warn?.(mixed);
+    const taken = new Set([ca.root.serial, ...ledger.entries.keys()]);
     const issued: Certificate[] = [];
-    const isTaken = ({ serial }: Certificate): boolean =>
-      ledger.entries.has(serial) || [ca.root, ...issued].some((other) => other.serial === serial);
-    for (const spki of keyFormsOf(options)) {
-      let certificate: Certificate;
-      do certificate = await issueCertificate({ ...details, spki });
-      while (isTaken(certificate));
-      issued.push(certificate);
-    }
+    for (const spki of keyFormsOf(options)) issued.push(await issueUnique({ ...details, spki }, taken));
     if (purpose !== 'root' && issued.some((each) => sameName(each.subject, ca.root.subject))) throw rootsNameError();
     return { record: issuedRecord(purpose, issued, now), result: issued };
   });
@@ -66,6 +64,13 @@ export function keyFormsOf({ applicant, purpose, withoutPss }: CertifyOptions): 
   return withoutPss ? [spkiOf(key.plain)] : [spkiOf(key.plain), pssSpki(key)];
 }
 
+async function issueUnique(details: IssueOptions, taken: Set<string>): Promise<Certificate> {
+  const certificate = await issueCertificate(details);
+  if (taken.has(certificate.serial)) return issueUnique(details, taken);
+  taken.add(certificate.serial);
+  return certificate;
+}
+
 function applicationOf(ca: Authority, options: CertifyOptions): { subject: Subject; application: Application } {
   const { applicant, purpose, subject: given = {} } = options;
   const own = applicant.subject;
@@ -75,14 +80,13 @@ function applicationOf(ca: Authority, options: CertifyOptions): { subject: Subje
     organizationalUnit: given.organizationalUnit ?? own?.organizationalUnits[0],
   };
   const keepsName = own && Object.values(given).every((value) => value === undefined);
-  const hosts = options.hosts?.length || purpose !== 'central-system' ? options.hosts : earlierHosts(applicant);
+  const hosts = options.hosts?.length || purpose !== 'central-system' ? options.hosts : askedHosts(applicant);
   const application = { purpose, key: parsePublicKey(applicant.spki), ...fields, hosts };
   return { subject: keepsName ? own : fields, application };
 }
 
-/** A renewed server keeps its names. */
-function earlierHosts({ certificate }: Applicant): string[] {
-  return certificate?.alternativeNames.flatMap(({ type, text }) => (type === 'dns' || type === 'ip' ? text : [])) ?? [];
+function askedHosts({ extensions }: Applicant): string[] {
+  return extensions?.alternativeNames.flatMap(({ type, text }) => (type === 'dns' || type === 'ip' ? text : [])) ?? [];
 }
 
 function daysWithinRoot(root: Certificate, { purpose, days, now, warn }: CertifyOptions): number {
@@ -106,6 +110,11 @@ function checkKeyIsFree(ca: Authority, ledger: Ledger, key: KeyInfo): void {
       throw new OcppFwError('certificate.revoked', message, fix);
     }
   }
+}
+
+function pathLengthError(root: Certificate): OcppFwError {
+  const message = `"${root.label}" has a path length of 0, so nothing under a root that it signs would be valid`;
+  return new OcppFwError('certificate.path-length', message, 'install the new root self-signed');
 }
 
 function rootsNameError(): OcppFwError {

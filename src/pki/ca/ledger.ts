@@ -50,7 +50,10 @@ export function crlWarning({ crl, hasUnlistedRevocations }: Ledger, now: Date): 
   return warn('revocation.crl-due', `the next CRL was due at ${formatTime(crl.nextUpdate)}`, fix);
 }
 
-export function statusOf({ certificate, revocation }: LedgerEntry, now: Date): 'valid' | 'expired' | 'revoked' {
+export function statusOf(
+  { certificate, revocation }: Pick<LedgerEntry, 'certificate' | 'revocation'>,
+  now: Date,
+): 'valid' | 'expired' | 'revoked' {
   if (revocation) return 'revoked';
   return now > certificate.notAfter ? 'expired' : 'valid';
 }

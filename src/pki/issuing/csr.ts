@@ -1,9 +1,10 @@
 import { OcppFwError } from '../../support/errors.js';
 import type { Name } from '../certificate.js';
-import { readDer, TAG, unlessMalformed } from '../der.js';
+import { constructed, type Der, oidOf, readDer, TAG, unlessMalformed } from '../der.js';
 import { decodeObjects } from '../files/objects.js';
 import { toPem } from '../pem.js';
 import { parsePublicKey } from '../public-key.js';
+import { type CertificateExtensions, parseCertificateExtensions } from '../x509/certificate-extensions.js';
 import { parseName } from '../x509/name.js';
 import { isSignedBy, takeSigned } from '../x509/signed.js';
 import { hostExtensions, type Profile, usageExtensions } from './extensions.js';
@@ -24,7 +25,11 @@ export interface CsrOptions {
 export interface Csr {
   subject: Name;
   spki: Buffer;
+  /** What the sender asks for. */
+  extensions: CertificateExtensions;
 }
+
+const EXTENSION_REQUEST = '1.2.840.113549.1.9.14';
 
 /** Returns a PKCS#10 request as PEM. */
 export async function createCsr(options: CsrOptions): Promise<string> {
@@ -55,15 +60,23 @@ export async function decodeCsr(bytes: Buffer, source: string): Promise<Csr> {
     const message = `the signing request ${source} was changed, or not signed by its own key`;
     throw new OcppFwError('signature.bad-csr', message, fix);
   }
-  return { subject: parsed.subject, spki: parsed.spki };
+  return parsed.csr;
 }
 
 // RFC 2986, 4.
-function parseCsr(der: Buffer): Csr & { isProven: boolean } {
+function parseCsr(der: Buffer): { csr: Csr; isProven: boolean } {
   const signed = takeSigned(readDer(der).fields());
   const fields = signed.body.fields();
   fields.take(TAG.integer);
   const subject = parseName(fields.take());
   const spki = fields.take(TAG.sequence).raw;
-  return { subject, spki, isProven: isSignedBy(signed, parsePublicKey(spki)) };
+  const extensions = parseCertificateExtensions(requestedExtensions(fields.optional(constructed(0))), subject);
+  return { csr: { subject, spki, extensions }, isProven: isSignedBy(signed, parsePublicKey(spki)) };
+}
+
+function requestedExtensions(attributes: Der | undefined): Der | undefined {
+  const request = [...(attributes ?? [])]
+    .map((each) => each.fields())
+    .find((each) => oidOf(each.take()) === EXTENSION_REQUEST);
+  return request?.take(TAG.set).inner();
 }

@@ -4,6 +4,7 @@ import { beforeAll, expect, test } from 'vitest';
 import { readApplicant } from '../../../src/pki/ca/applicant.js';
 import { certify } from '../../../src/pki/ca/certify.js';
 import { readLedger } from '../../../src/pki/ca/ledger.js';
+import { defaultPurpose } from '../../../src/pki/ca/purpose.js';
 import { checkKey } from '../../../src/pki/ca/rules.js';
 import { writeCrl } from '../../../src/pki/ca/write-crl.js';
 import { generateKey } from '../../../src/pki/issuing/generate-key.js';
@@ -95,6 +96,40 @@ describeNeeding(['openssl'], 'certify', () => {
     await expect(readApplicant(rsaFile)).rejects.toMatchObject({ code: 'input.wrong-kind' });
   });
 
+  test.each([
+    ['extendedKeyUsage=clientAuth', 'station'],
+    ['extendedKeyUsage=serverAuth,clientAuth', 'central-system'],
+    ['basicConstraints=CA:TRUE', 'root'],
+  ])('a request with %s does not become a firmware signer by default', async (extension, purpose) => {
+    const request = openssl(['req', '-new', '-key', rsaFile, '-subj', '/O=Acme/CN=a', '-addext', extension]);
+    const applicant = await readApplicant(put(files, 'a.csr', request));
+    expect(() => defaultPurpose(applicant)).toThrow(expect.objectContaining({ fix: `add --purpose ${purpose}` }));
+  });
+
+  test('a CA that mixes firmware signers with others is warned', async () => {
+    const { issue } = await makeCa();
+    const warnings = [];
+    for (const options of [{}, {}, server])
+      await issue(keys.ec, { ...options, warn: ({ code }) => warnings.push(code) });
+    expect(warnings).toEqual(['certificate.mixed-ca']);
+  });
+
+  test('a server gets the names in its request, unless others are given', async () => {
+    const args = ['-subj', '/O=Acme/CN=a.example', '-addext', 'subjectAltName=DNS:b.example,URI:https://c.example'];
+    const applicant = await readApplicant(put(files, 'a.csr', openssl(['req', '-new', '-key', rsaFile, ...args])));
+    const namesWith = async (hosts) => {
+      const [certificate] = await shared.issue(keys.signer, {
+        applicant,
+        purpose: 'central-system',
+        subject: {},
+        hosts,
+      });
+      return certificate.alternativeNames.map(({ text }) => text);
+    };
+    expect(await namesWith([])).toEqual(['a.example', 'b.example']);
+    expect(await namesWith(['d.example'])).toEqual(['a.example', 'd.example']);
+  });
+
   test('a renewed server keeps its names', async () => {
     const [first] = await shared.issue(keys.ec, { ...server, hosts: ['*.example.net', '2001:db8::1', '192.0.2.7'] });
     const applicant = await readApplicant(put(files, 'csms.pem', first.pem));
@@ -121,7 +156,7 @@ describeNeeding(['openssl'], 'certify', () => {
 
   test("another CA's root can be taken over, whatever its name's encoding and key identifier", async () => {
     const extensions = [
-      'basicConstraints=critical,CA:TRUE',
+      'basicConstraints=critical,CA:TRUE,pathlen:0',
       'keyUsage=keyCertSign,cRLSign',
       'subjectKeyIdentifier=0a0b0c0d',
     ];
@@ -136,6 +171,7 @@ describeNeeding(['openssl'], 'certify', () => {
     await writeCrl(ca, key, { now: new Date() });
     expect(signer.issuer.der).toEqual(certificate.subject.der);
     expect(await opensslVerdict(folder, signer.pem)).toBe('OK');
+    await expect(issue(keys.ec, { purpose: 'root' })).rejects.toMatchObject({ code: 'certificate.path-length' });
     await expect(makeCa({ root: { certificate } })).rejects.toMatchObject({ code: 'key.mismatch' });
     await expect(makeCa({ rootKey: keys.ec, root: { certificate: signer } })).rejects.toMatchObject({
       code: 'certificate.not-a-ca',

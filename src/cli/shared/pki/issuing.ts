@@ -1,13 +1,13 @@
 import { existsSync } from 'node:fs';
-import { readApplicant } from '../../pki/ca/applicant.js';
-import { type Authority, caPaths } from '../../pki/ca/authority.js';
-import type { IssuerKey } from '../../pki/issuing/issuer-key.js';
-import { type KeyInfo, keyInfoOf, parsePublicKey, sameKey } from '../../pki/public-key.js';
-import { issuerKeyOf } from '../../signing/issuer-key.js';
-import type { Signer } from '../../signing/signer.js';
-import { missingFlag, OcppFwError } from '../../support/errors.js';
-import type { Settings } from '../flags/index.js';
-import { withSigner } from './signer.js';
+import { readApplicant } from '../../../pki/ca/applicant.js';
+import { type Authority, caPaths } from '../../../pki/ca/authority.js';
+import type { IssuerKey } from '../../../pki/issuing/issuer-key.js';
+import { type KeyInfo, keyInfoOf, parsePublicKey, sameKey } from '../../../pki/public-key.js';
+import { issuerKeyOf } from '../../../signing/issuer-key.js';
+import type { Signer } from '../../../signing/signer.js';
+import { missingFlag, OcppFwError } from '../../../support/errors.js';
+import type { Settings } from '../../flags/index.js';
+import { withSigner } from '../signer.js';
 
 export const ROOT_KEY_HELP = "the root's key, in any form that sign takes (default: root.key in the CA's folder)";
 

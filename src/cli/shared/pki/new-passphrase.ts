@@ -1,7 +1,7 @@
-import { PASSPHRASE_VARIABLE } from '../../pki/files/passphrase.js';
-import { OcppFwError } from '../../support/errors.js';
-import type { Settings } from '../flags/index.js';
-import { promptSecret, readSecret } from './prompt.js';
+import { PASSPHRASE_VARIABLE } from '../../../pki/files/passphrase.js';
+import { OcppFwError } from '../../../support/errors.js';
+import type { Settings } from '../../flags/index.js';
+import { promptSecret, readSecret } from '../prompt.js';
 
 /** The passphrase for a key that is about to be made. Nothing only under `--no-encrypt`. */
 export async function newPassphrase(

@@ -1,13 +1,13 @@
-import type { Call, Dialect } from '../../ocpp/certificate-messages.js';
-import { callFrame } from '../../ocpp/frame.js';
-import { wrapIso15118 } from '../../ocpp/iso15118.js';
-import { DEFAULT_VERSION, isVersion2 } from '../../ocpp/versions.js';
-import { type Certificate, isIssuedBy } from '../../pki/certificate.js';
-import { leafOf, readCertificates } from '../../pki/read-certificates.js';
-import { missingFlag, OcppFwError } from '../../support/errors.js';
-import { writeSmallFile } from '../../support/write-file.js';
-import type { Settings } from '../flags/index.js';
-import type { Outcome } from '../framework/command.js';
+import type { Call, Dialect } from '../../../ocpp/certificate-messages.js';
+import { callFrame } from '../../../ocpp/frame.js';
+import { wrapIso15118 } from '../../../ocpp/iso15118.js';
+import { DEFAULT_VERSION, isVersion2 } from '../../../ocpp/versions.js';
+import { type Certificate, isIssuedBy } from '../../../pki/certificate.js';
+import { leafOf, readCertificates } from '../../../pki/read-certificates.js';
+import { missingFlag, OcppFwError } from '../../../support/errors.js';
+import { writeSmallFile } from '../../../support/write-file.js';
+import type { Settings } from '../../flags/index.js';
+import type { Outcome } from '../../framework/command.js';
 
 export const ROOT_REQUEST_FLAGS = ['ocpp', 'iso15118', 'format', 'output', 'force'] as const;
 export const ROOT_REQUEST_HELP = { format: 'json for the bare payload (default), or frame' };

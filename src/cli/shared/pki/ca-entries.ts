@@ -1,9 +1,9 @@
-import { type LedgerEntry, statusOf } from '../../pki/ca/ledger.js';
-import { describeKey } from '../../pki/public-key.js';
-import { formatTime } from '../../support/time.js';
-import { formatTable } from './table.js';
+import { type LedgerEntry, statusOf } from '../../../pki/ca/ledger.js';
+import { describeKey } from '../../../pki/public-key.js';
+import { formatTime } from '../../../support/time.js';
+import { formatTable } from '../table.js';
 
-export function entryJson(entry: LedgerEntry, now: Date): object {
+export function entryJson(entry: Omit<LedgerEntry, 'issuedWith'>, now: Date): object {
   const { certificate, purpose, revocation } = entry;
   return {
     serial: certificate.serial,
