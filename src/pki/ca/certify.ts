@@ -42,7 +42,8 @@ export async function certify(ca: Authority, key: IssuerKey, options: CertifyOpt
     days: daysWithinRoot(ca.root, options),
     hosts: hostsOf(application),
     crlUrl: ca.crlUrl,
-    keyId: applicant.extensions?.subjectKeyId,
+    // What a cross-signed root has issued refers to it by this identifier.
+    keyId: purpose === 'root' ? applicant.extensions?.subjectKeyId : undefined,
   };
   return appendRecord(ca.dir, async (records) => {
     const ledger = ledgerOf(ca.dir, records);
