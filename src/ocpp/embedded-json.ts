@@ -1,6 +1,7 @@
 // An object with a key, or an OCPP-J frame. Brackets such as `[INFO]` in a log's prefix match neither.
 const JSON_START = /\{\s*"|\[\s*[234]\s*,/g;
-const UNINDENTED_LINE = /\n(?=[^\s"{}\]])|\n(?=\{"|\[[234],)/g;
+// A line on which compact JSON begins, which is not true of any line inside a pretty-printed value.
+const NEXT_LOG_ENTRY = /\n(?=[^\n"]{0,500}(?:\{"|\[[234],))/g;
 // Each broken value costs a scan to the end of the text.
 const MOST_BROKEN_VALUES = 50;
 
@@ -22,7 +23,7 @@ export function findJson(text: string): unknown[] {
     const value = end === undefined ? undefined : tryParse(text.slice(start, end));
     if (value === undefined) broken++;
     else values.push(value);
-    const next = value === undefined ? search(UNINDENTED_LINE, text, start) : (end as number);
+    const next = value === undefined ? search(NEXT_LOG_ENTRY, text, start) : (end as number);
     start = next < 0 ? next : search(JSON_START, text, next);
   }
   return values;
