@@ -10,6 +10,8 @@ for (const name of Object.keys(process.env)) {
 }
 process.env.AWS_EC2_METADATA_DISABLED = 'true';
 // Node parses this file at every start, which triples the cost of each command that a test runs.
+// Only npm may need it, to reach its registry.
+process.env.REGISTRY_EXTRA_CA_CERTS ??= process.env.NODE_EXTRA_CA_CERTS ?? '';
 delete process.env.NODE_EXTRA_CA_CERTS;
 
 afterAll(removeTemporaryFolders);

@@ -142,7 +142,8 @@ async function inFormat(request: UpdateRequest, version: OcppVersion, context: P
 }
 
 async function stationsOf({ settings }: PayloadContext): Promise<string[]> {
-  const listed: string[] = [];
+  const { readStationList } = await import('../../rollout/lists/station-list.js');
+  const listed = settings.stations ? (await readStationList(settings.stations)).stations.map(({ id }) => id) : [];
   const stations = [...new Set([...settings.station, ...listed])];
   if (stations.length === 0)
     throw missingFlag('station', "SteVe's body names the stations; or give a list with --stations");

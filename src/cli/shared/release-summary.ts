@@ -5,7 +5,7 @@ import type { TargetResult } from '../../verify/result.js';
 import { formatChecks } from './check-lines.js';
 import { formatUploads } from './publishing.js';
 import { formatTable } from './table.js';
-import { formatImage, formatRoot, formatVerification } from './verdict.js';
+import { describeImage, formatDetail, formatRoot, formatVerification } from './verdict.js';
 
 export function formatRelease(release: Release): string {
   const { ok, name, version, bundle, location, plannedLocation, verification, suitability } = release;
@@ -18,15 +18,18 @@ export function formatRelease(release: Release): string {
   const rows = [
     ['release', `${name} ${version} (unsigned labels)`],
     ...(bundle ? [['bundle', bundle]] : []),
-    ['location ', location ?? plannedLocation ?? ''],
+    ...(verification.image ? [['image', describeImage(verification.image)]] : []),
+    ['location', location ?? plannedLocation ?? ''],
   ];
+  const checks = distinctChecks(verification.results);
+  const allowed = [...new Set(checks.filter((check) => check.allowed).map(({ code }) => code))];
   const [first] = verification.results as [TargetResult];
   return [
     formatTable(rows),
-    ...(verification.image ? [formatImage(verification.image)] : []),
     formatUploads(release.uploads, location === undefined),
     '',
-    formatChecks(distinctChecks(verification.results)),
+    formatChecks(checks.filter(({ allowed }) => !allowed)),
+    ...(allowed.length > 0 ? [formatDetail('allowed', allowed.join(', '))] : []),
     formatRoot(first),
     '',
     location ? formatSuitability(suitability) : 'Dry run: nothing was published or written.',
