@@ -13,7 +13,11 @@ vi.setConfig({ testTimeout: 900_000, hookTimeout: 900_000 });
 // The outer `npm test` leaves its own project's settings in the environment.
 const INHERITED = /^(npm_(package|lifecycle)_|npm_config_(local_prefix|allow_scripts)$|INIT_CWD$|NODE_ENV$)/;
 const env = {
-  ...Object.fromEntries(Object.keys(process.env).filter((name) => INHERITED.test(name)).map((name) => [name, undefined])),
+  ...Object.fromEntries(
+    Object.keys(process.env)
+      .filter((name) => INHERITED.test(name))
+      .map((name) => [name, undefined]),
+  ),
   NODE_EXTRA_CA_CERTS: process.env.REGISTRY_EXTRA_CA_CERTS,
   npm_config_prefer_offline: 'true',
   npm_config_audit: 'false',
@@ -35,7 +39,10 @@ async function installedFrom(source) {
 const demoIn = (site) => run(site, join(site, 'node_modules', '.bin', 'ocpp-fw'), 'demo');
 
 const probe = ['view', 'commander', 'version', '--prefer-online', '--fetch-retries=0', '--fetch-timeout=30000'];
-const registry = { name: "npm's registry", present: spawnSync('npm', probe, { env: { ...process.env, ...env } }).status === 0 };
+const registry = {
+  name: "npm's registry",
+  present: spawnSync('npm', probe, { env: { ...process.env, ...env } }).status === 0,
+};
 const checkout = { name: 'a git checkout', present: existsSync(join(projectRoot, '.git')) };
 
 describeNeeding(['git', checkout, registry], 'the package', () => {
@@ -49,7 +56,19 @@ describeNeeding(['git', checkout, registry], 'the package', () => {
     }
     await run(clone, 'git', 'init', '-q');
     await run(clone, 'git', 'add', '-A');
-    await run(clone, 'git', '-c', 'user.name=test', '-c', 'user.email=test@example.com', '-c', 'commit.gpgsign=false', 'commit', '-qm', 'Snapshot');
+    await run(
+      clone,
+      'git',
+      '-c',
+      'user.name=test',
+      '-c',
+      'user.email=test@example.com',
+      '-c',
+      'commit.gpgsign=false',
+      'commit',
+      '-qm',
+      'Snapshot',
+    );
     firstStart = await run(clone, 'npm', 'start');
   });
 
@@ -60,13 +79,28 @@ describeNeeding(['git', checkout, registry], 'the package', () => {
 
   test('installed from npm pack, it runs the demo, and its library has working types', async () => {
     await run(clone, 'npm', 'pack');
-    const site = await installedFrom(join(clone, readdirSync(clone).find((name) => name.endsWith('.tgz'))));
+    const site = await installedFrom(
+      join(
+        clone,
+        readdirSync(clone).find((name) => name.endsWith('.tgz')),
+      ),
+    );
     expect(await demoIn(site)).toContain('Installed');
 
     const page = readFileSync(join(clone, 'docs', 'library.md'), 'utf8');
     put(site, 'example.ts', /```ts\n(.*?)```/s.exec(page)[1]);
     const types = ['--types', 'node', '--typeRoots', join(clone, 'node_modules', '@types')];
-    await run(site, join(clone, 'node_modules', '.bin', 'tsc'), 'example.ts', '--strict', '--module', 'nodenext', '--target', 'es2023', ...types);
+    await run(
+      site,
+      join(clone, 'node_modules', '.bin', 'tsc'),
+      'example.ts',
+      '--strict',
+      '--module',
+      'nodenext',
+      '--target',
+      'es2023',
+      ...types,
+    );
     cpSync(join(site, 'ocpp-fw-demo', 'keys'), join(site, 'keys'), { recursive: true });
     put(site, 'firmware.bin', 'an image');
     expect(await run(site, process.execPath, 'example.js')).toContain('everest would accept');

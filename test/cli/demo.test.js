@@ -25,7 +25,10 @@ test('takes a fresh folder each time, and the commands that it suggests work', a
   expect(stdout).toContain('cd ocpp-fw-demo-2');
   const [verify, release, serve] = stdout.match(/(?<=^ {2}ocpp-fw ).*/gm).map((line) => line.split(' '));
   const port = await freePort();
-  const options = { cwd: join(top, 'ocpp-fw-demo-2'), env: { OCPP_FW_PUBLIC_URL: `https://localhost:${port}`, OCPP_FW_PORT: `${port}` } };
+  const options = {
+    cwd: join(top, 'ocpp-fw-demo-2'),
+    env: { OCPP_FW_PUBLIC_URL: `https://localhost:${port}`, OCPP_FW_PORT: `${port}` },
+  };
   expect([(await cli(verify, options)).code, (await cli(release, options)).code]).toEqual([0, 0]);
   const server = startCli(serve, options);
   await server.waitFor(new RegExp(`https://localhost:${port}`)).finally(server.stop);
@@ -34,6 +37,9 @@ test('takes a fresh folder each time, and the commands that it suggests work', a
 test('refuses a used folder, and a missing image, before it makes anything', async () => {
   const cwd = temporaryFolder();
   put(cwd, 'used/file', '');
-  expect([(await cli(['demo', '--dir', 'used'], { cwd })).code, (await cli(['demo', 'none.bin'], { cwd })).code]).toEqual([8, 2]);
+  expect([
+    (await cli(['demo', '--dir', 'used'], { cwd })).code,
+    (await cli(['demo', 'none.bin'], { cwd })).code,
+  ]).toEqual([8, 2]);
   expect(readdirSync(cwd, { recursive: true }).sort()).toEqual(['used', join('used', 'file')]);
 });

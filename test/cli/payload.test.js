@@ -17,17 +17,40 @@ describeNeeding(['openssl'], 'ocpp-fw payload', () => {
   const otherRoot = makeCertificate(folder, 'new-root', { type: 'ec' });
   const underOtherRoot = acme.issue('renewed', { key: rsa.key, issuer: otherRoot });
   const bundle = join(folder, 'two-roots.ocppfw.zip');
-  const run = (args, input = [bundle], location = LOCATION) => cli(['payload', ...input, '--location', location, '--at', '2027-06-01T00:00:00Z', ...args]);
+  const run = (args, input = [bundle], location = LOCATION) =>
+    cli(['payload', ...input, '--location', location, '--at', '2027-06-01T00:00:00Z', ...args]);
   const printed = async (...args) => JSON.parse((await run(...args)).stdout);
 
-  beforeAll(() => cliOk(['sign', image, '--key', rsa.key, '--cert', rsa.cert, '--cert', underOtherRoot.cert, '-o', bundle]));
+  beforeAll(() =>
+    cliOk(['sign', image, '--key', rsa.key, '--cert', rsa.cert, '--cert', underOtherRoot.cert, '-o', bundle]),
+  );
 
   describeNeeding(['shared'], 'against the official schemas', () => {
-    const everything = ['--request-id', '7', '--retrieve-at', '+2h', '--install-at', '+1d', '--retries', '3', '--retry-interval', '60'];
-    test.each([['1.6', 'SignedUpdateFirmware'], ['2.0.1', 'UpdateFirmware'], ['2.1', 'UpdateFirmware']])('%s is a valid %s', async (version, action) => {
+    const everything = [
+      '--request-id',
+      '7',
+      '--retrieve-at',
+      '+2h',
+      '--install-at',
+      '+1d',
+      '--retries',
+      '3',
+      '--retry-interval',
+      '60',
+    ];
+    test.each([
+      ['1.6', 'SignedUpdateFirmware'],
+      ['2.0.1', 'UpdateFirmware'],
+      ['2.1', 'UpdateFirmware'],
+    ])('%s is a valid %s', async (version, action) => {
       expect(schemaErrors(version, action, await printed(['--ocpp', version]))).toEqual([]);
       const frame = await printed(['--ocpp', version, '--format', 'frame', ...everything]);
-      expect(frame).toMatchObject([2, expect.stringMatching(/^.{1,36}$/), action, { requestId: 7, retries: 3, retryInterval: 60 }]);
+      expect(frame).toMatchObject([
+        2,
+        expect.stringMatching(/^.{1,36}$/),
+        action,
+        { requestId: 7, retries: 3, retryInterval: 60 },
+      ]);
       expect(schemaErrors(version, action, frame[3])).toEqual([]);
     });
   });
@@ -35,12 +58,19 @@ describeNeeding(['openssl'], 'ocpp-fw payload', () => {
   test('by default it has the Unix time as its id, retrieves now, and leaves the rest out', async () => {
     expect(await printed([])).toEqual({
       requestId: 1_811_808_000,
-      firmware: { location: LOCATION, retrieveDateTime: '2027-06-01T00:00:00Z', signingCertificate: pemOf(rsa), signature: expect.stringMatching(/^[\w+/]+=*$/) },
+      firmware: {
+        location: LOCATION,
+        retrieveDateTime: '2027-06-01T00:00:00Z',
+        signingCertificate: pemOf(rsa),
+        signature: expect.stringMatching(/^[\w+/]+=*$/),
+      },
     });
   });
 
   test('edition 1 carries the certificate as hex', async () => {
-    expect((await printed(['--ocpp', '1.6-ed1'])).firmware.signingCertificate).toBe(new X509Certificate(pemOf(rsa)).raw.toString('hex'));
+    expect((await printed(['--ocpp', '1.6-ed1'])).firmware.signingCertificate).toBe(
+      new X509Certificate(pemOf(rsa)).raw.toString('hex'),
+    );
   });
 
   test('--root picks the pair that chains to it', async () => {
@@ -59,7 +89,14 @@ describeNeeding(['openssl'], 'ocpp-fw payload', () => {
     const middle = acme.issue('middle', { extensions: EXTENSIONS.ca, type: 'ec' });
     const signer = acme.issue('below', { issuer: middle, key: acme.ec.key });
     const raw = sign('sha256', readFileSync(image), { key: readFileSync(signer.key), dsaEncoding: 'ieee-p1363' });
-    const loose = ['--image', image, '--signature', put(folder, 'raw.sig', raw), '--cert', put(folder, 'chain.pem', pemOf(root, signer, middle))];
+    const loose = [
+      '--image',
+      image,
+      '--signature',
+      put(folder, 'raw.sig', raw),
+      '--cert',
+      put(folder, 'chain.pem', pemOf(root, signer, middle)),
+    ];
     const { firmware } = await printed(['--target', 'everest'], loose);
     expect(firmware.signingCertificate).toBe(pemOf(signer, middle));
     expect(verify('sha256', readFileSync(image), pemOf(signer), Buffer.from(firmware.signature, 'base64'))).toBe(true);
@@ -67,9 +104,12 @@ describeNeeding(['openssl'], 'ocpp-fw payload', () => {
     expect((await run(['--target', 'ocpp'], loose)).stderr).toContain('certificate.intermediate');
   });
 
-  test.each([['C:\\fw.bin', []], [`${LOCATION}?${'x'.repeat(512)}`, []], [LOCATION, ['--retries', '-1', '--ocpp', '2.1']]])(
-    'a request that a station would refuse is not printed (%#)',
-    async (location, args) => expect(await run(args, undefined, location)).toMatchObject({ code: 3, stdout: '' }),
+  test.each([
+    ['C:\\fw.bin', []],
+    [`${LOCATION}?${'x'.repeat(512)}`, []],
+    [LOCATION, ['--retries', '-1', '--ocpp', '2.1']],
+  ])('a request that a station would refuse is not printed (%#)', async (location, args) =>
+    expect(await run(args, undefined, location)).toMatchObject({ code: 3, stdout: '' }),
   );
 
   test('a request with credentials is written 0600, with a warning that hides them', async () => {
@@ -83,23 +123,42 @@ describeNeeding(['openssl'], 'ocpp-fw payload', () => {
 
   test("SteVe's body has its stations and a time in the future; CitrineOS's is for 2.0.1 alone", async () => {
     const stations = ['--station', 'A', '--stations', put(folder, 'stations.txt', '007\nA\n')];
-    expect(await printed(['--format', 'steve', ...stations])).toMatchObject({ chargeBoxIdList: ['A', '007'], retrieveDateTime: '2027-06-01T00:02:00Z' });
+    expect(await printed(['--format', 'steve', ...stations])).toMatchObject({
+      chargeBoxIdList: ['A', '007'],
+      retrieveDateTime: '2027-06-01T00:02:00Z',
+    });
     expect(await printed(['--format', 'citrineos'])).toEqual(await printed(['--ocpp', '2.0.1']));
     expect((await run(['--format', 'citrineos', '--ocpp', '1.6'])).code).toBe(3);
   });
 
   test('a signed frame is a JWS, which verify reads and checks', async () => {
     const { ec } = acme;
-    const frame = await printed(['--ocpp', '2.0.1', '--format', 'frame', '--sign-message', ec.key, '--message-cert', ec.cert]);
+    const frame = await printed([
+      '--ocpp',
+      '2.0.1',
+      '--format',
+      'frame',
+      '--sign-message',
+      ec.key,
+      '--message-cert',
+      ec.cert,
+    ]);
     const [, , action, jws] = frame;
     const key = { key: createPublicKey(pemOf(ec)), dsaEncoding: 'ieee-p1363' };
     expect(action).toBe('UpdateFirmware-Signed');
-    expect(verify('sha256', Buffer.from(`${jws.protected}.${jws.payload}`), key, Buffer.from(jws.signature, 'base64url'))).toBe(true);
+    expect(
+      verify('sha256', Buffer.from(`${jws.protected}.${jws.payload}`), key, Buffer.from(jws.signature, 'base64url')),
+    ).toBe(true);
 
     const file = put(folder, 'signed.json', JSON.stringify(frame));
-    const judged = async (...args) => (await cli(['verify', file, '--image', image, '--root', root.cert, '--json', ...args])).json.results[0];
-    expect((await judged('--message-cert', ec.cert)).checks).toContainEqual(expect.objectContaining({ code: 'request.message-signed', result: 'pass' }));
-    expect((await judged()).checks).toContainEqual(expect.objectContaining({ code: 'request.message-signer-unknown', result: 'not-checked' }));
+    const judged = async (...args) =>
+      (await cli(['verify', file, '--image', image, '--root', root.cert, '--json', ...args])).json.results[0];
+    expect((await judged('--message-cert', ec.cert)).checks).toContainEqual(
+      expect.objectContaining({ code: 'request.message-signed', result: 'pass' }),
+    );
+    expect((await judged()).checks).toContainEqual(
+      expect.objectContaining({ code: 'request.message-signer-unknown', result: 'not-checked' }),
+    );
     expect(failuresOf(await judged('--message-cert', rsa.cert))).toEqual(['request.message-signature']);
   });
 });

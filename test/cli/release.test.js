@@ -50,7 +50,9 @@ describeNeeding(['openssl'], 'ocpp-fw release after init', () => {
       const key = put(cwd, 'key.pem', openssl(['x509', '-pubkey', '-noout'], { input: signingCertificate }));
       const options = ['everest', 'open-ocpp'].includes(target) ? [] : PSS_OPTIONS;
       const signatureFile = put(cwd, 'signature', Buffer.from(signature, 'base64'));
-      expect(`${openssl(['dgst', '-sha256', '-verify', key, ...options, '-signature', signatureFile, published])}`).toBe('Verified OK\n');
+      expect(
+        `${openssl(['dgst', '-sha256', '-verify', key, ...options, '-signature', signatureFile, published])}`,
+      ).toBe('Verified OK\n');
     }
   });
 });
@@ -80,7 +82,17 @@ test('its table says which request suits each built-in target', async () => {
 
 test('with no config and no target it warns of those that would refuse', async () => {
   const { release } = await project();
-  const flags = ['--no-config', '--key', 'keys/signer.key', '--cert', 'keys/signer.pem', '--root', 'keys/root.pem', '--to', 'public'];
+  const flags = [
+    '--no-config',
+    '--key',
+    'keys/signer.key',
+    '--cert',
+    'keys/signer.pem',
+    '--root',
+    'keys/root.pem',
+    '--to',
+    'public',
+  ];
   const { code, stdout, stderr } = await release(...flags);
   expect([code, stderr]).toEqual([0, expect.stringContaining('everest and open-ocpp would refuse')]);
   expect(stdout).toMatch(/✗ everest +would answer InvalidSignature +none: signature.wrong-scheme/);
@@ -115,10 +127,17 @@ test('a location that redirects fails the targets that cannot follow, and then n
 
 test("a location's credentials reach only the requests, which are 0600", async () => {
   const { image, at, release } = await project();
-  const origin = (await webServer((_, response) => response.end(readFileSync(image)))).replace('//', '//reader:s3cret%23word@');
+  const origin = (await webServer((_, response) => response.end(readFileSync(image)))).replace(
+    '//',
+    '//reader:s3cret%23word@',
+  );
   const { code, stdout, stderr } = await release('--public-url', origin, '--report', 'report.md');
   const request = at('release', 'request.ocpp.json');
-  expect([code, statSync(request).mode & 0o777, readJson(request).firmware.location]).toEqual([0, 0o600, `${origin}/box/1.10/fw.bin`]);
+  expect([code, statSync(request).mode & 0o777, readJson(request).firmware.location]).toEqual([
+    0,
+    0o600,
+    `${origin}/box/1.10/fw.bin`,
+  ]);
   expect(stdout + stderr + readFileSync(at('report.md'), 'utf8')).not.toContain('s3cret');
 });
 
@@ -136,5 +155,7 @@ test("it warns of an earlier release's request that it did not replace", async (
   const { run, release } = await project();
   await release('--target', 'everest');
   const { json } = await run('release', 'fw.bin', '--fw-version', '2', '--target', 'ocpp', '--json');
-  expect(json.warnings).toMatchObject([{ code: 'output.stale-request', message: expect.stringContaining('request.everest.json') }]);
+  expect(json.warnings).toMatchObject([
+    { code: 'output.stale-request', message: expect.stringContaining('request.everest.json') },
+  ]);
 });

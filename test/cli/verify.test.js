@@ -42,7 +42,8 @@ describeNeeding(['openssl', 'zip', 'unzip'], 'ocpp-fw verify', () => {
       origin = `http://127.0.0.1:${await listen(server)}`;
     });
     afterAll(() => server.close());
-    const requestTo = (path) => put(folder, 'request.json', JSON.stringify(payloadFor(pss, image, { location: origin + path })));
+    const requestTo = (path) =>
+      put(folder, 'request.json', JSON.stringify(payloadFor(pss, image, { location: origin + path })));
     const BOTH = ['--target', 'ocpp', '--target', 'everest'];
 
     test('fetches the image once for all targets, and not at all with --image', async () => {
@@ -57,7 +58,10 @@ describeNeeding(['openssl', 'zip', 'unzip'], 'ocpp-fw verify', () => {
     test('a 404 exits 6, and everest would call it InvalidSignature', async () => {
       const { code, json } = await verify(requestTo('/gone'), ...BOTH);
       expect(code).toBe(6);
-      expect(json.results.map(({ statuses }) => statuses)).toEqual([['Downloading', 'DownloadFailed'], ['Downloading', 'Downloaded', 'InvalidSignature']]);
+      expect(json.results.map(({ statuses }) => statuses)).toEqual([
+        ['Downloading', 'DownloadFailed'],
+        ['Downloading', 'Downloaded', 'InvalidSignature'],
+      ]);
     });
 
     test('a redirect fails on everest alone', async () => {
@@ -65,7 +69,10 @@ describeNeeding(['openssl', 'zip', 'unzip'], 'ocpp-fw verify', () => {
       expect([code, ...json.results.map(({ ok }) => ok)]).toEqual([6, true, false]);
     });
 
-    test.each([['/login', 'transfer.web-page'], ['/bundle', 'transfer.bundle']])('%s in place of the image is %s', async (path, cause) => {
+    test.each([
+      ['/login', 'transfer.web-page'],
+      ['/bundle', 'transfer.bundle'],
+    ])('%s in place of the image is %s', async (path, cause) => {
       const { code, json } = await verify(requestTo(path));
       expect([code, failuresOf(json.results[0])[0]]).toEqual([6, cause]);
     });
@@ -77,12 +84,33 @@ describeNeeding(['openssl', 'zip', 'unzip'], 'ocpp-fw verify', () => {
 
     test("a --strict warning takes its step's exit code", async () => {
       expect((await verify(requestTo('/image'), '--strict')).code).toBe(6);
-      expect((await verify(requestTo('/image'), '--strict', '--allow', 'transfer.unencrypted', '--allow', 'transfer.local-address')).code).toBe(0);
+      expect(
+        (
+          await verify(
+            requestTo('/image'),
+            '--strict',
+            '--allow',
+            'transfer.unencrypted',
+            '--allow',
+            'transfer.local-address',
+          )
+        ).code,
+      ).toBe(0);
     });
   });
 
   test('the text names the verdict, what was not checked, and the root', async () => {
-    const { stdout } = await cliOk(['verify', bundle, '--root', root.cert, '--target', 'everest', '--target', 'alfen', ...LATER]);
+    const { stdout } = await cliOk([
+      'verify',
+      bundle,
+      '--root',
+      root.cert,
+      '--target',
+      'everest',
+      '--target',
+      'alfen',
+      ...LATER,
+    ]);
     expect(stdout).toMatch(/^everest +would accept \(not checked: revocation and download\)$/m);
     expect(stdout).toMatch(/^alfen +meets OCPP; not confirmed for this model/m);
     expect(stdout).toContain('unsigned');
@@ -91,7 +119,9 @@ describeNeeding(['openssl', 'zip', 'unzip'], 'ocpp-fw verify', () => {
 
   test('a request comes on standard input too', async () => {
     const input = `12:00 sent ${JSON.stringify([2, '1', 'UpdateFirmware', payloadFor(pss, image)])}`;
-    expect((await cliOk(['verify', '-', '--image', image, '--root', root.cert], { input })).stdout).toContain('fits OCPP 2.0.1');
+    expect((await cliOk(['verify', '-', '--image', image, '--root', root.cert], { input })).stdout).toContain(
+      'fits OCPP 2.0.1',
+    );
   });
 
   test('a missing root, and a flag that would be ignored, are usage errors', async () => {
@@ -113,7 +143,9 @@ describeNeeding(['openssl', 'zip', 'unzip'], 'ocpp-fw verify', () => {
   test('--sha256, --signer and --org pin the release', async () => {
     const { fingerprint256 } = new X509Certificate(pemOf(pss));
     const codeWith = async (...pins) => (await verify(bundle, ...pins)).code;
-    expect(await codeWith('--sha256', sha256Of(image).toUpperCase(), '--signer', fingerprint256, '--org', 'Acme')).toBe(0);
+    expect(await codeWith('--sha256', sha256Of(image).toUpperCase(), '--signer', fingerprint256, '--org', 'Acme')).toBe(
+      0,
+    );
     expect(await codeWith('--signer', pss.cert)).toBe(0);
     expect(await codeWith('--signer', acme.rsa.cert)).toBe(4);
     expect(await codeWith('--sha256', 'f'.repeat(64))).toBe(7);
@@ -121,18 +153,35 @@ describeNeeding(['openssl', 'zip', 'unzip'], 'ocpp-fw verify', () => {
   });
 
   test('--previous warns of a version that does not rise, and of another signer or root', async () => {
-    const warningsAfter = async (previous) => warningsOf((await verify(bundle, '--previous', previous)).json.results[0]);
+    const warningsAfter = async (previous) =>
+      warningsOf((await verify(bundle, '--previous', previous)).json.results[0]);
     expect(await warningsAfter(await sign('older', '1.9', pss, putImage(folder, 'older.bin')))).toEqual([]);
-    const stranger = makeCertificate(folder, 'stranger', { issuer: makeCertificate(folder, 'other-root', { type: 'ec' }), type: 'ec' });
-    expect(await warningsAfter(await sign('newer', '1.11', stranger))).toEqual(['request.version-not-rising', 'certificate.signer-changed', 'certificate.root-changed']);
+    const stranger = makeCertificate(folder, 'stranger', {
+      issuer: makeCertificate(folder, 'other-root', { type: 'ec' }),
+      type: 'ec',
+    });
+    expect(await warningsAfter(await sign('newer', '1.11', stranger))).toEqual([
+      'request.version-not-rising',
+      'certificate.signer-changed',
+      'certificate.root-changed',
+    ]);
   });
 
   test.each([
     ['DER and binary', new X509Certificate(pemOf(pss)).raw, signature],
     ['a reversed chain and hex', pemOf(root, pss), signature.toString('hex')],
-    ['UTF-16 and URL-safe base64', Buffer.from(`\ufeff${pemOf(pss)}`, 'utf16le'), `${signature.toString('base64url')}\r\n`],
+    [
+      'UTF-16 and URL-safe base64',
+      Buffer.from(`\ufeff${pemOf(pss)}`, 'utf16le'),
+      `${signature.toString('base64url')}\r\n`,
+    ],
   ])('loose files in %s pass, even on the strictest decoder', async (name, certificate, encoded) => {
-    const files = ['--cert', put(folder, `${name}.crt`, certificate), '--signature', put(folder, `${name}.sig`, encoded)];
+    const files = [
+      '--cert',
+      put(folder, `${name}.crt`, certificate),
+      '--signature',
+      put(folder, `${name}.sig`, encoded),
+    ];
     expect((await verify('--image', image, ...files, '--target', 'open-ocpp')).code).toBe(0);
   });
 
@@ -158,7 +207,10 @@ describeNeeding(['openssl', 'zip', 'unzip'], 'ocpp-fw verify', () => {
       const zip = join(temporaryFolder(), 'vendor.zip');
       execFileSync('zip', ['-qr', zip, '.'], { cwd: top });
       for (const input of [top, zip]) {
-        expect((await verify(input)).json).toMatchObject({ ok: true, found: { image: 'fw/app.img', signature: 'fw/app.b64' } });
+        expect((await verify(input)).json).toMatchObject({
+          ok: true,
+          found: { image: 'fw/app.img', signature: 'fw/app.b64' },
+        });
       }
     });
 

@@ -7,7 +7,10 @@ import { formatChecks } from './check-lines.js';
 const NAME_WIDTH = 9;
 
 export function formatVerification({ image, results }: Verification): string {
-  return [...(image ? [`${'image'.padEnd(NAME_WIDTH)} ${describeImage(image)}`] : []), ...results.map(formatResult)].join('\n\n');
+  return [
+    ...(image ? [`${'image'.padEnd(NAME_WIDTH)} ${describeImage(image)}`] : []),
+    ...results.map(formatResult),
+  ].join('\n\n');
 }
 
 export function describeImage({ size, sha256 }: ImageDigest): string {
