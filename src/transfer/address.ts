@@ -37,6 +37,13 @@ export function parseAddress(text: string): Address | undefined {
   return { scheme, url, host: hostOf(url), port, path: path.map((segment) => percentDecode(segment)), login };
 }
 
+/** For an address that the user typed: a raw # anywhere, or a raw @ in the path, most likely tore a password apart. */
+export function parseTypedAddress(text: string): Address | undefined {
+  const address = parseAddress(text);
+  const mayBeTorn = text.includes('#') || (address?.port !== undefined && `${address.url}`.includes('@'));
+  return mayBeTorn ? undefined : address;
+}
+
 export function isUrl(text: string): boolean {
   return /^[a-z][a-z0-9+.-]+:\/\//i.test(text);
 }

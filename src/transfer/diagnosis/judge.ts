@@ -9,6 +9,9 @@ import type { ClientRules } from './client-rules.js';
 import { unencryptedWarning } from './location.js';
 import type { Observation } from './observe.js';
 
+const REDIRECT_FIX = 'use the final address as the location, one that answers with the file itself';
+const OTHER_CONTENT_FIX = 'check that the location shows the published folder, with no stale cache or second publisher';
+
 /** What a station with this client makes of what we saw. */
 export function judge(seen: Observation, client: ClientRules, expected?: ImageDigest): Download {
   const { redirect, fault, body, route } = seen;
@@ -36,17 +39,17 @@ export function judge(seen: Observation, client: ClientRules, expected?: ImageDi
   return { checks, image: digestOf(content), ...(suspect && !expected && { suspect }) };
 }
 
-const REDIRECT_FIX = 'use the final address as the location, one that answers with the file itself';
-
 function contentFailure(body: Body, { url }: Address, suspect?: Check, expected?: ImageDigest): Check | undefined {
   if (body.size === 0) return fail('transfer.empty', `${url.host} sent an empty file`, 'upload the image again');
   if (!expected || expected.sha256 === body.sha256) return undefined;
   if (suspect) return suspect;
+  if (body.size < expected.size) {
+    const message = `the download has ${body.size} of the image's ${expected.size} bytes: it is cut short, or another file`;
+    return fail('transfer.other-content', message, OTHER_CONTENT_FIX);
+  }
   const found = `${body.size} bytes with SHA-256 ${body.sha256}`;
   const message = `the location holds other bytes than the image: ${found}, not ${expected.size} with ${expected.sha256}`;
-  const fix =
-    'check that the location shows the folder that was published to, and that no cache or other publisher is in between';
-  return fail('transfer.other-content', message, fix);
+  return fail('transfer.other-content', message, OTHER_CONTENT_FIX);
 }
 
 function redirectWarning({ redirect }: Observation, client: ClientRules): Check[] {

@@ -3,7 +3,7 @@ import { fileURLToPath } from 'node:url';
 import { type Check, warn } from '../../support/check.js';
 import { OcppFwError } from '../../support/errors.js';
 import { registerSecret } from '../../support/secrets.js';
-import { type Address, isUrl, parseAddress } from '../address.js';
+import { type Address, isUrl, parseAddress, parseTypedAddress } from '../address.js';
 import type { Watchdog } from '../connection/watchdog.js';
 import { openFolderStore } from '../protocols/folder.js';
 import { describeUrl } from '../protocols/http/status.js';
@@ -33,9 +33,9 @@ export interface Site {
 export function siteOf({ to, publicUrl, presignMs, ...given }: Destination): Site {
   const folder = folderOf(to);
   if (folder !== undefined) return { folder, access: {}, publicUrl, presignMs, label: folder };
-  const address = parseAddress(to);
+  const address = parseTypedAddress(to);
   // Not quoted: a password that broke the URL cannot be found in it to be masked.
-  if (!address || to.includes('#')) {
+  if (!address) {
     const fix =
       'give a folder, or an ftp, ftps, sftp, http, https or s3 URL with any @ : # / or % in a name or password percent-encoded';
     throw new OcppFwError('usage.invalid', 'the destination (--to) is no address that we can upload to', fix);

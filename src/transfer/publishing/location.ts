@@ -1,6 +1,6 @@
 import { missingFlag, OcppFwError } from '../../support/errors.js';
 import { DAY_MS, SECOND_MS } from '../../support/time.js';
-import { parseAddress, urlBelow } from '../address.js';
+import { parseAddress, parseTypedAddress, urlBelow } from '../address.js';
 import type { Patience } from '../connection/watchdog.js';
 import { type Site, secretsOf } from './destination.js';
 
@@ -31,8 +31,8 @@ export function refuseUploadSecrets(location: string, sites: readonly Site[]): v
 }
 
 function publicFolder(publicUrl: string): URL {
-  const scheme = parseAddress(publicUrl)?.scheme;
-  if (scheme && scheme !== 's3' && scheme !== 'ftpes' && !publicUrl.includes('#')) return new URL(publicUrl);
+  const scheme = parseTypedAddress(publicUrl)?.scheme;
+  if (scheme && scheme !== 's3' && scheme !== 'ftpes') return new URL(publicUrl);
   const fix = 'give an http(s), ftp(s) or sftp URL, with any @ : # / or % in its password percent-encoded';
   throw new OcppFwError('usage.invalid', 'the public URL is no address that a station can download from', fix);
 }

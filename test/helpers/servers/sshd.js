@@ -1,0 +1,73 @@
+import { execFileSync, spawn } from 'node:child_process';
+import { existsSync, mkdirSync, readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { userInfo } from 'node:os';
+import { join } from 'node:path';
+import { put } from '../files.js';
+import { LOOPBACK, listen } from '../ports.js';
+import { startDaemon } from './daemon.js';
+
+const SFTP_SERVER = ['/usr/lib/openssh', '/usr/libexec/openssh', '/usr/libexec', '/usr/lib/ssh']
+  .map((folder) => join(folder, 'sftp-server'))
+  .find(existsSync);
+
+export const SSH_NEEDS = ['sshd', 'ssh-keygen', 'sftp', { name: 'sftp-server', present: Boolean(SFTP_SERVER) }];
+
+/** Returns `{ file, publicKey, fingerprint }`, the last as ssh-keygen prints it. */
+export function makeSshKey(folder, name, type = 'ed25519', passphrase = '') {
+  const file = join(folder, name);
+  execFileSync('ssh-keygen', ['-q', '-t', type, '-N', passphrase, '-C', '', '-f', file]);
+  const [, fingerprint] = execFileSync('ssh-keygen', ['-l', '-f', `${file}.pub`], { encoding: 'utf8' }).split(' ');
+  return { file, publicKey: readFileSync(`${file}.pub`, 'utf8').trim(), fingerprint };
+}
+
+/** OpenSSH for the current user, with nothing but SFTP and these keys. */
+export async function startSshd(folder, { hostKeys, userKeys, readOnly }) {
+  // As root, sshd insists on this empty folder, which its service would make at boot.
+  if (process.getuid?.() === 0) mkdirSync('/run/sshd', { recursive: true, mode: 0o755 });
+  const { ports, stop } = await startDaemon('sshd', ['ssh'], ({ ssh }) => {
+    const config = [
+      `ListenAddress ${LOOPBACK}:${ssh}`,
+      ...hostKeys.map(({ file }) => `HostKey ${file}`),
+      `AuthorizedKeysFile ${put(folder, `authorized-${ssh}`, userKeys.map((key) => `${key.publicKey}\n`).join(''))}`,
+      ...['PidFile none', 'StrictModes no', 'UsePAM no', 'DisableForwarding yes', 'MaxStartups 100'],
+      ...['PasswordAuthentication no', 'KbdInteractiveAuthentication no', 'Subsystem sftp internal-sftp'],
+      `ForceCommand internal-sftp${readOnly ? ' -R' : ''}`,
+    ];
+    return ['-D', '-e', '-f', put(folder, `sshd-${ssh}.conf`, `${config.join('\n')}\n`)];
+  });
+  return { port: ports.ssh, user: userInfo().username, stop };
+}
+
+/** sshd checks passwords only against system accounts. This checks one itself, and runs OpenSSH's sftp-server. */
+export async function startPasswordSshd({ hostKey, user, password, method = 'password' }) {
+  const { Server } = createRequire(createRequire(import.meta.url).resolve('ssh2-sftp-client'))('ssh2');
+  const methodsTried = [];
+  const server = new Server({ hostKeys: [readFileSync(hostKey.file)] }, (client) => {
+    client.on('error', () => {});
+    client.on('authentication', (login) => {
+      methodsTried.push(login.method);
+      const check = (given) => (login.username === user && given === password ? login.accept() : login.reject());
+      if (login.method !== method) login.reject();
+      else if (method === 'password') check(login.password);
+      else login.prompt('Password: ', ([answer]) => check(answer));
+    });
+    client.on('session', (acceptSession) => {
+      acceptSession().on('subsystem', (accept) => {
+        const [channel, child] = [accept(), spawn(SFTP_SERVER, { stdio: ['pipe', 'pipe', 'ignore'] })];
+        channel.pipe(child.stdin.on('error', () => {}));
+        child.stdout.pipe(channel);
+        client.on('close', () => child.kill());
+      });
+    });
+  });
+  return { port: await listen(server), methodsTried, stop: () => void server.close() };
+}
+
+/** The command by which OpenSSH's own client runs a batch file against our sshd. */
+export function sftpCommand(folder, { port, user, hostKey, userKey }, batch) {
+  const knownHosts = put(folder, `known-hosts-${port}`, `[${LOOPBACK}]:${port} ${hostKey.publicKey}\n`);
+  const options = [`UserKnownHostsFile=${knownHosts}`, 'IdentitiesOnly=yes', 'IdentityAgent=none'];
+  const args = ['-q', '-F', 'none', '-i', userKey.file, '-P', `${port}`, ...options.flatMap((text) => ['-o', text])];
+  return ['sftp', ...args, '-b', put(folder, `batch-${port}`, `${batch}\n`), `${user}@${LOOPBACK}`];
+}

@@ -1,0 +1,177 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { MIB } from '../../../src/support/limits.js';
+import { download, downloadForClients } from '../../../src/transfer/download.js';
+import { uploadFile } from '../../../src/transfer/upload-file.js';
+import { runProgram } from '../../helpers/cli.js';
+import { put, putImage, sha256Of, temporaryFolder } from '../../helpers/files.js';
+import { describeNeeding } from '../../helpers/needs.js';
+import { startRelay } from '../../helpers/servers/relay.js';
+import { makeTlsFiles } from '../../helpers/servers/tls-files.js';
+import { startVsftpd } from '../../helpers/servers/vsftpd.js';
+import {
+  CURL_CLIENT,
+  codesOf,
+  curlDigest,
+  filesBelow,
+  freshName,
+  makeBundle,
+  PLAIN_CLIENT,
+  publish,
+} from '../releases.js';
+import { behavesLikeAStore } from './contract.js';
+
+const PASSWORD = 'p@ss:w#rd/%é';
+
+describeNeeding(['vsftpd', 'curl', 'openssl'], 'FTP against vsftpd', () => {
+  const servers = {};
+  let root;
+  let tls;
+  let image;
+  const at = (name, path, scheme = 'ftp') => `${scheme}://127.0.0.1:${servers[name].port}/${path}`;
+  const withLogin = (url, password = encodeURIComponent(PASSWORD)) => url.replace('//', `//ftp:${password}@`);
+
+  beforeAll(async () => {
+    const folder = temporaryFolder();
+    [root, tls] = [temporaryFolder(), makeTlsFiles(folder, 'rsa')];
+    image = putImage(root, 'image.bin', 3 * MIB);
+    const variants = {
+      plain: { password: PASSWORD },
+      explicit: { password: PASSWORD, tls: { mode: 'explicit', ...tls.server } },
+      implicit: { password: PASSWORD, tls: { mode: 'implicit', ...tls.server } },
+      open: { readOnly: true },
+      optionalTls: { readOnly: true, tls: { mode: 'optional', ...tls.server } },
+      activeOnly: { settings: { pasv_enable: false, port_enable: true } },
+      pasvOnly: { settings: { cmds_denied: 'EPSV' } },
+    };
+    for (const [name, variant] of Object.entries(variants))
+      servers[name] = await startVsftpd(folder, { root, ...variant });
+  });
+  afterAll(() => Promise.all(Object.values(servers).map(({ stop }) => stop())));
+
+  describe.for([
+    ['plain', 'ftp'],
+    ['explicit', 'ftps'],
+    ['implicit', 'ftps'],
+  ])('%s', ([name, scheme]) => {
+    const readOnlyServer = name === 'plain' ? 'open' : 'optionalTls';
+    const server = () => ({
+      port: servers[name].port,
+      destination: (folder, port = servers[name].port) => ({
+        to: `${scheme}://ftp@127.0.0.1:${port}/${folder}`,
+        password: PASSWORD,
+        publicUrl: at('open', folder),
+        tls: { roots: [tls.pem.ca] },
+      }),
+      wrongLogin: () => ({ password: 'not the password' }),
+      readOnly: (folder) => ({ to: at(readOnlyServer, folder, scheme) }),
+      files: (folder) => filesBelow(root, folder),
+      digest: (_folder, _path, location) => curlDigest(location),
+    });
+    // The relay finds the data connections by reading the control connection, which TLS hides.
+    behavesLikeAStore(server, { faults: name === 'plain' && { resumes: 1.5, relay: { ftp: true } } });
+  });
+
+  test('falls back to PASV where the server has no EPSV', async () => {
+    const [folder, bundle] = [freshName(), await makeBundle()];
+    expect((await publish(bundle, { to: at('pasvOnly', folder) })).error).toBeUndefined();
+    expect(sha256Of(join(root, folder, 'wallbox/1.0/fw.bin'))).toBe(bundle.image.sha256);
+  });
+
+  test('the location never has the upload login, and a plain password is warned of first', async () => {
+    const { error, warnings } = await publish(await makeBundle(), { to: withLogin(at('plain', freshName())) });
+    expect(warnings).toEqual(['transfer.cleartext-password']);
+    expect(error).toMatchObject({ code: 'transfer.login', fix: expect.stringContaining('--public-url') });
+    expect(error.message).not.toContain('ftp:p');
+  });
+
+  test.for([
+    ['an untrusted server', () => withLogin(at('explicit', 'x', 'ftps')), 'transfer.tls-incomplete-chain'],
+    ['a server without TLS', () => withLogin(at('plain', 'x', 'ftps')), 'transfer.tls-handshake'],
+    ['a server that demands TLS', () => withLogin(at('explicit', 'x')), 'transfer.login'],
+    ['a command in the path', () => withLogin(at('plain', 'x%0D%0ADELE%20image.bin')), 'transfer.bad-address'],
+    ['a command in the password', () => withLogin(at('plain', 'x'), 'a%0D%0AQUIT'), 'transfer.bad-address'],
+    ['a server without passive mode', () => at('activeOnly', 'x'), 'transfer.passive-mode'],
+  ])('an upload refuses %s', async ([, to, code]) => {
+    expect((await publish(await makeBundle(), { to: to() })).error?.code).toBe(code);
+    expect(filesBelow(root)).toContain('image.bin');
+  });
+
+  describe('downloading', () => {
+    test('uses the login in the location', async () => {
+      const { checks, image: got } = await download(withLogin(at('plain', 'image.bin')));
+      expect(got).toEqual({ size: 3 * MIB, sha256: sha256Of(image) });
+      expect(codesOf(checks)).toEqual(['transfer.downloaded', 'transfer.unencrypted', 'transfer.local-address']);
+    });
+
+    test.for([
+      ['no login', () => at('plain', 'image.bin'), {}, 'transfer.login'],
+      ['a missing file', () => at('open', 'absent.bin'), {}, 'transfer.not-found'],
+      ['no passive mode', () => at('activeOnly', 'image.bin'), {}, 'transfer.passive-mode'],
+      ['a file past the cap', () => at('open', 'image.bin'), { maxSize: MIB }, 'transfer.too-large'],
+      ['a raw # in the password', () => withLogin(at('plain', 'image.bin'), '12#34'), {}, 'transfer.bad-address'],
+    ])('explains %s', async ([, location, options, code]) => {
+      expect(await download(location(), options)).toEqual({ checks: [expect.objectContaining({ code })] });
+    });
+
+    test.for([
+      [{}, 'transfer.short-body'],
+      [{ stall: true }, 'transfer.stalled'],
+    ])('fails a broken data connection: %o', async ([rules, code]) => {
+      const relay = await startRelay(servers.open.port, { ftp: true, after: MIB, ...rules });
+      onTestFinished(relay.stop);
+      const result = await download(`ftp://127.0.0.1:${relay.port}/image.bin`, { silenceMs: 3000 });
+      expect(result).toEqual({ checks: [expect.objectContaining({ code })] });
+    });
+
+    test.for([
+      ['open', 'ftp', true],
+      ['optionalTls', 'ftp', true],
+      ['optionalTls', 'ftp', false],
+      ['explicit', 'ftp', true],
+      ['explicit', 'ftps', true],
+      ['implicit', 'ftps', true],
+      ['implicit', 'ftps', false],
+    ])('predicts what curl --ssl does: %s over %s, trusted %s', async ([name, scheme, isTrusted]) => {
+      const location = withLogin(at(name, 'image.bin', scheme));
+      const saved = join(temporaryFolder(), 'saved');
+      const curl = await runProgram('curl', [
+        '--ssl',
+        location,
+        '-o',
+        saved,
+        ...(isTrusted ? ['--cacert', tls.ca.cert] : []),
+      ]);
+      const ours = await download(location, { client: CURL_CLIENT, tlsCa: isTrusted ? [tls.pem.ca] : [] });
+      expect(ours.image?.sha256).toBe(curl.code === 0 ? sha256Of(saved) : undefined);
+    });
+
+    test('judges clients apart where only some try TLS', async () => {
+      const both = await downloadForClients(at('optionalTls', 'image.bin'), [PLAIN_CLIENT, CURL_CLIENT]);
+      expect(both.map(({ checks }) => checks[0].code)).toEqual([
+        'transfer.downloaded',
+        'transfer.tls-incomplete-chain',
+      ]);
+    });
+
+    test('warns of explicit TLS behind ftps://, of the private CA, and of a missing suite', async () => {
+      const client = { ...PLAIN_CLIENT, tlsSuites: ['TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256'] };
+      const { checks } = await download(withLogin(at('explicit', 'image.bin', 'ftps')), {
+        tlsCa: [tls.pem.ca],
+        client,
+      });
+      const warnings = ['private-ca', 'ftps-mode', 'local-address', 'tls-suite'].map((cause) => `transfer.${cause}`);
+      expect(codesOf(checks)).toEqual(['transfer.downloaded', ...warnings]);
+    });
+  });
+
+  test.for([
+    ['plain', 'ftp', '', 'security.log'],
+    ['explicit', 'ftps', 'named.log', 'named.log'],
+  ])("uploads a station's log: %s", async ([name, scheme, path, stored]) => {
+    const log = put(temporaryFolder(), 'security.log', 'one event\n');
+    await uploadFile(withLogin(at(name, path, scheme)), log, { tlsCa: [tls.pem.ca] });
+    expect(readFileSync(join(root, stored), 'utf8')).toBe('one event\n');
+  });
+});

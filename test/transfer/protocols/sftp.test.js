@@ -1,0 +1,154 @@
+import { execFileSync } from 'node:child_process';
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { MIB } from '../../../src/support/limits.js';
+import { download } from '../../../src/transfer/download.js';
+import { runProgram, startProgram } from '../../helpers/cli.js';
+import { put, putImage, sha256Of, temporaryFolder } from '../../helpers/files.js';
+import { describeNeeding } from '../../helpers/needs.js';
+import { until } from '../../helpers/ports.js';
+import { startRelay } from '../../helpers/servers/relay.js';
+import { makeSshKey, SSH_NEEDS, sftpCommand, startPasswordSshd, startSshd } from '../../helpers/servers/sshd.js';
+import { codesOf, filesBelow, freshName, makeBundle, publish } from '../releases.js';
+import { behavesLikeAStore } from './contract.js';
+
+const STATION = { user: 'station', password: 'r@ad:only#1' };
+
+describeNeeding([...SSH_NEEDS, 'ssh-agent', 'ssh-add', 'openssl'], 'SFTP against OpenSSH', () => {
+  const [servers, keys] = [{}, {}];
+  let folder;
+  let root;
+  let noKnownHosts;
+  const identityOf = (name, passphrase) => ({ key: readFileSync(keys[name].file), passphrase });
+  const uploadUrl = (path, port = servers.sshd.port) => `sftp://${servers.sshd.user}@127.0.0.1:${port}${root}/${path}`;
+  const publicUrl = (path, port = servers.station.port, password = STATION.password) =>
+    `sftp://station:${encodeURIComponent(password)}@127.0.0.1:${port}${root}/${path}`;
+  const trust = () => ({ hostKeys: [keys.host.fingerprint], knownHosts: noKnownHosts });
+  const destination = (path, port) => ({
+    to: uploadUrl(path, port),
+    identity: identityOf('user'),
+    publicUrl: publicUrl(path),
+    ...trust(),
+  });
+  const send = async (fields) =>
+    publish(await makeBundle(), { ...destination(freshName()), ...fields }, { skipReadBack: true, skipBundle: true });
+
+  beforeAll(async () => {
+    [folder, root] = [temporaryFolder(), temporaryFolder()];
+    noKnownHosts = put(folder, 'no-known-hosts', '');
+    for (const name of ['host', 'user', 'stranger']) keys[name] = makeSshKey(folder, name);
+    keys.secondHost = makeSshKey(folder, 'second-host', 'ecdsa');
+    keys.locked = makeSshKey(folder, 'locked', 'ecdsa', 'open sesame');
+    const settings = { hostKeys: [keys.host, keys.secondHost], userKeys: [keys.user, keys.locked] };
+    servers.sshd = await startSshd(folder, settings);
+    servers.readOnly = await startSshd(folder, { ...settings, readOnly: true });
+    servers.station = await startPasswordSshd({ hostKey: keys.host, ...STATION });
+    servers.interactive = await startPasswordSshd({ hostKey: keys.host, ...STATION, method: 'keyboard-interactive' });
+  });
+  afterAll(() => Promise.all(Object.values(servers).map(({ stop }) => stop())));
+
+  async function digestBySftp(path, file) {
+    const saved = join(temporaryFolder(), 'saved');
+    const login = { ...servers.sshd, hostKey: keys.host, userKey: keys.user };
+    const [program, ...args] = sftpCommand(folder, login, `get "${root}/${path}/${file}" ${saved}`);
+    expect(await runProgram(program, args)).toMatchObject({ code: 0 });
+    return sha256Of(saved);
+  }
+
+  const server = () => ({
+    port: servers.sshd.port,
+    destination,
+    wrongLogin: () => ({ identity: identityOf('stranger') }),
+    readOnly: (path) => ({ to: uploadUrl(path, servers.readOnly.port) }),
+    options: { download: trust() },
+    files: (path) => filesBelow(root, path),
+    digest: digestBySftp,
+  });
+  behavesLikeAStore(server, { noClobber: true, faults: { resumes: 1.5 } });
+
+  describe('logging in', () => {
+    test.for(['station', 'interactive'])('with a password: %s', async (name) => {
+      const login = (password) => ({
+        to: publicUrl(freshName(), servers[name].port, password),
+        identity: undefined,
+        publicUrl: 'https://fw.example.com/',
+      });
+      expect((await send(login())).actions).toEqual(['uploaded']);
+      expect((await send(login('wrong-password'))).error.code).toBe('transfer.login');
+    });
+
+    test('with an encrypted key', async () => {
+      expect((await send({ identity: identityOf('locked', 'open sesame') })).actions).toEqual(['uploaded']);
+      expect((await send({ identity: identityOf('locked') })).error).toMatchObject({
+        code: 'key.identity',
+        exitCode: 9,
+      });
+    });
+
+    test('with the agent, which a download never asks', async () => {
+      const socket = join(folder, 'agent');
+      const agent = startProgram('ssh-agent', ['-D', '-a', socket]);
+      onTestFinished(() => agent.stop('SIGKILL'));
+      await until(() => existsSync(socket), 'the agent');
+      await runProgram('ssh-add', [keys.user.file], { env: { SSH_AUTH_SOCK: socket } });
+      expect((await send({ identity: undefined, agent: socket })).actions).toEqual(['uploaded']);
+
+      vi.stubEnv('SSH_AUTH_SOCK', socket);
+      onTestFinished(() => vi.unstubAllEnvs());
+      putImage(root, 'by-agent.bin');
+      expect(codesOf((await download(uploadUrl('by-agent.bin'), trust())).checks)).toEqual(['transfer.login']);
+    });
+  });
+
+  describe('host keys', () => {
+    const knownHostsOf = (key, marker = '') =>
+      put(temporaryFolder(), 'known_hosts', `${marker}[127.0.0.1]:${servers.sshd.port} ${keys[key].publicKey}\n`);
+
+    test('an unknown one is refused with its fingerprint and the flag, before any login', async () => {
+      const before = servers.station.methodsTried.length;
+      const { error } = await send({ to: publicUrl('x'), hostKeys: [], publicUrl: 'https://fw.example.com/' });
+      expect(error.code).toBe('transfer.unknown-host-key');
+      expect(error.fix).toContain(`--host-key ${keys.host.fingerprint}`);
+      expect(servers.station.methodsTried).toHaveLength(before);
+    });
+
+    test("any of the server's keys may be the known one, hashed or not", async () => {
+      expect((await send({ hostKeys: [keys.secondHost.fingerprint] })).actions).toEqual(['uploaded']);
+      const knownHosts = knownHostsOf('secondHost');
+      execFileSync('ssh-keygen', ['-H', '-f', knownHosts], { stdio: 'pipe' });
+      expect((await send({ hostKeys: [], knownHosts })).actions).toEqual(['uploaded']);
+    });
+
+    test.for([
+      ['another key in known_hosts', () => ({ hostKeys: [], knownHosts: knownHostsOf('stranger') })],
+      [
+        'another pin, whatever known_hosts says',
+        () => ({ hostKeys: [keys.stranger.fingerprint], knownHosts: knownHostsOf('host') }),
+      ],
+      ['a revoked key', () => ({ knownHosts: knownHostsOf('host', '@revoked ') })],
+    ])('refuses %s', async ([, fields]) => {
+      expect((await send(fields())).error.code).toBe('transfer.wrong-host-key');
+    });
+  });
+
+  describe('downloading', () => {
+    test.for([1, 32_000, 64_000, 3 * MIB + 1])('hashes a file of %i bytes', async (size) => {
+      const image = putImage(root, `${size}.bin`, size);
+      expect((await download(publicUrl(`${size}.bin`), trust())).image).toEqual({ size, sha256: sha256Of(image) });
+    });
+
+    test.for([
+      ['absent.bin', {}, 'transfer.not-found'],
+      ['', {}, 'transfer.not-found'],
+      ['large.bin', { after: MIB }, 'transfer.interrupted'],
+      ['large.bin', { after: MIB, stall: true }, 'transfer.stalled'],
+    ])('explains "%s" %o', async ([file, rules, code]) => {
+      putImage(root, 'large.bin', 3 * MIB);
+      const relay = await startRelay(servers.station.port, rules);
+      onTestFinished(relay.stop);
+      const result = await download(publicUrl(file, relay.port), { ...trust(), silenceMs: 3000 });
+      expect(result).toEqual({ checks: [expect.objectContaining({ code })] });
+    });
+  });
+});
