@@ -1,18 +1,16 @@
-import { stat } from 'node:fs/promises';
-import { type Bundle, bundleFileName } from '../bundle/bundle.js';
+import type { Bundle } from '../bundle/bundle.js';
 import { DEFAULT_VERSION, type OcppVersion, VERSIONS } from '../ocpp/versions.js';
 import { type Warn, warn } from '../support/check.js';
 import { onInterrupt } from '../support/cleanup.js';
-import { missingFlag, OcppFwError } from '../support/errors.js';
-import { readError } from '../support/file-errors.js';
+import { missingFlag } from '../support/errors.js';
 import type { Progress } from '../support/progress.js';
 import { PLAIN_CLIENT } from '../transfer/diagnosis/client-rules.js';
 import type { ClientRules, Download, DownloadOptions, Retrieval } from '../transfer/download.js';
 import { cleartextWarning, type Destination, type Site, siteOf } from '../transfer/publishing/destination.js';
 import { type Persistence, Session } from '../transfer/publishing/session.js';
+import { imagePathOf, placementsOf } from './publishing/layout.js';
 import { locateImage } from './publishing/locations.js';
 import { type Placement, place, plan, type UploadRecord } from './publishing/place.js';
-import { compareDigests, type Published, publishedBundle, publishedImage } from './publishing/published.js';
 
 export type { Destination, UploadRecord };
 
@@ -80,9 +78,9 @@ async function publish(bundle: Bundle, sessions: Session[], options: PublishOpti
 
   // Every destination is looked at first, so that a conflict at the last leaves the first untouched.
   const steps: { placement: Placement; record: UploadRecord }[] = [];
-  for (const [index, session] of sessions.entries()) {
+  for (const session of sessions) {
     options.progress?.(`Connecting to ${session.site.label}`);
-    for (const placement of await placementsOf(bundle, session, locations[index], options)) {
+    for (const placement of await placementsOf(bundle, { session, outside: outsideOf(session, options) }, options)) {
       steps.push({ placement, record: await plan(placement, options) });
     }
   }
@@ -106,48 +104,10 @@ function warnBeforeConnecting(sites: readonly Site[], options: PublishOptions): 
   options.warn?.(warn('transfer.not-read-back', 'the image is not read back, so the location is unproven', fix));
 }
 
-function imagePathOf({ name, version, image }: Bundle): string[] {
-  return [name, version, image.file];
-}
-
-async function placementsOf(
-  bundle: Bundle,
-  session: Session,
-  location: string | undefined,
-  options: PublishOptions,
-): Promise<Placement[]> {
-  const imagePath = imagePathOf(bundle);
-  const image: Placement = {
-    kind: 'image',
-    session,
-    path: imagePath,
-    slice: bundle.slice,
-    look: () => publishedImage(session, imagePath, bundle.image, options.progress),
-    lookFromOutside: location && !options.skipReadBack ? () => imageAt(location, bundle, options) : undefined,
-  };
-  if (options.skipBundle) return [image];
-  const file = bundleFileName(bundle);
-  if (file.toLowerCase() === bundle.image.file.toLowerCase()) {
-    throw new OcppFwError(
-      'usage.invalid',
-      `the image is named ${file}, as its bundle is`,
-      'rename it, or add --no-bundle',
-    );
-  }
-  const { size } = await stat(bundle.path).catch((error) =>
-    Promise.reject(readError(error, bundle.path, 'the bundle')),
-  );
-  const path = [bundle.name, bundle.version, file];
-  const look = (): Promise<Published> => publishedBundle(session, path, bundle, options.progress);
-  return [image, { kind: 'bundle', session, path, slice: { path: bundle.path, offset: 0, size }, look }];
-}
-
-async function imageAt(location: string, bundle: Bundle, options: PublishOptions): Promise<Published> {
-  const { download } = await import('../transfer/download.js');
-  const { image, suspect } = await download(location, downloadOptionsOf(options));
-  return image && suspect?.code !== 'transfer.web-page'
-    ? compareDigests(image.sha256, bundle.image)
-    : { state: 'absent' };
+function outsideOf({ site }: Session, options: PublishOptions): Session | undefined {
+  if (options.skipReadBack || site.publicUrl === undefined) return undefined;
+  const { tlsCa: roots, hostKeys, knownHosts } = options.download ?? {};
+  return new Session(siteOf({ to: site.publicUrl, tls: { roots }, hostKeys, knownHosts }), { ...options, retries: 0 });
 }
 
 async function readAllBack(

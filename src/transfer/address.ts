@@ -1,3 +1,4 @@
+import { BlockList, isIP } from 'node:net';
 import { unescape as percentDecode } from 'node:querystring';
 
 const SCHEMES = ['http', 'https', 'ftp', 'ftps', 'ftpes', 'sftp', 's3'] as const;
@@ -50,6 +51,17 @@ export function isUrl(text: string): boolean {
 
 export function hostOf(url: URL): string {
   return url.hostname.replace(/^\[|\]$/g, '');
+}
+
+/** False for a host name, and for text that is no subnet such as `10.0.0.0/8`. */
+export function isInSubnet(host: string, subnet: string): boolean {
+  const [network = '', prefix = ''] = subnet.split('/');
+  if (!isIP(host) || !isIP(network) || !/^\d+$/.test(prefix)) return false;
+  const familyOf = (address: string): 'ipv4' | 'ipv6' => (address.includes(':') ? 'ipv6' : 'ipv4');
+  if (Number(prefix) > (familyOf(network) === 'ipv4' ? 32 : 128)) return false;
+  const list = new BlockList();
+  list.addSubnet(network, Number(prefix), familyOf(network));
+  return list.check(host, familyOf(host));
 }
 
 export function isEncrypted(scheme: Scheme): boolean {

@@ -1,4 +1,5 @@
 import { type Warn, warn } from '../../support/check.js';
+import { areaOf } from '../../support/codes.js';
 import { OcppFwError } from '../../support/errors.js';
 import type { FileSlice } from '../../support/image-file.js';
 import type { Progress } from '../../support/progress.js';
@@ -26,9 +27,9 @@ export interface Placement {
   path: readonly string[];
   slice: FileSlice;
   /** Looks at what has that name now. */
-  look(): Promise<Published>;
-  /** The same without our login, for an account that may write but not read. */
-  lookFromOutside?: () => Promise<Published>;
+  look(through: Session): Promise<Published>;
+  /** The same folder as stations see it, for an account that may write but not read. */
+  outside?: Session;
 }
 
 export interface PlaceOptions {
@@ -65,13 +66,20 @@ export async function place(placement: Placement, planned: UploadRecord, options
 }
 
 /** What cannot be seen counts as absent: the upload's own refusal to replace is then the guard. */
-async function lookAt({ look, lookFromOutside }: Placement): Promise<Published> {
+async function lookAt({ look, session, outside }: Placement): Promise<Published> {
   try {
-    return await look();
+    return await look(session);
   } catch (error) {
     if (!hasCode(error, 'transfer.denied', 'transfer.not-found')) throw error;
-    return (await lookFromOutside?.()) ?? { state: 'absent' };
   }
+  try {
+    if (outside) return await look(outside);
+  } catch (error) {
+    if (!(error instanceof OcppFwError && areaOf(error.code) === 'transfer')) throw error;
+  } finally {
+    outside?.close();
+  }
+  return { state: 'absent' };
 }
 
 function takenError(file: string, difference: string): OcppFwError {

@@ -1,16 +1,15 @@
 import { createHash } from 'node:crypto';
-import { closeSync, mkdtempSync, openSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { closeSync, openSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Bundle } from '../../bundle/bundle.js';
 import { openBundle } from '../../bundle/read-bundle.js';
-import { onInterrupt } from '../../support/cleanup.js';
 import { areaOf } from '../../support/codes.js';
 import { OcppFwError } from '../../support/errors.js';
 import { writeError } from '../../support/file-errors.js';
 import type { ImageDigest } from '../../support/image-file.js';
 import { LIMITS } from '../../support/limits.js';
 import type { Progress } from '../../support/progress.js';
+import { withTemporaryFolder } from '../../support/temporary-folder.js';
 import type { Session } from '../../transfer/publishing/session.js';
 
 const BUNDLE_OVERHEAD = LIMITS.bundleEntries * LIMITS.smallFileBytes;
@@ -36,12 +35,9 @@ export async function publishedImage(
       if (done > size) throw grewError(path);
       progress?.('Comparing with the published image', done, size);
     });
-    return compareDigests(hash.digest('hex'), image);
+    const sha256 = hash.digest('hex');
+    return sha256 === image.sha256 ? { state: 'same' } : other(`holds another image, with SHA-256 ${sha256}`);
   });
-}
-
-export function compareDigests(sha256: string, image: ImageDigest): Published {
-  return sha256 === image.sha256 ? { state: 'same' } : other(`holds another image, with SHA-256 ${sha256}`);
 }
 
 /** PSS signs differently each time, so bundles are the same if both verify for one image under the same certificates. */
@@ -54,7 +50,8 @@ export async function publishedBundle(
   const size = await session.run((store) => store.size(path));
   if (size === undefined) return { state: 'absent' };
   if (size < ours.image.size || size > ours.image.size + BUNDLE_OVERHEAD) return other('is no bundle of this image');
-  return withTemporaryFile(async (file) => {
+  return withTemporaryFolder(async (folder) => {
+    const file = join(folder, 'published.ocppfw.zip');
     await copyDown(session, path, size, file, progress);
     try {
       return compareBundles(await openBundle(file, { progress }), ours);
@@ -107,23 +104,6 @@ function copyDown(
       })
       .finally(() => closeSync(descriptor));
   });
-}
-
-async function withTemporaryFile<T>(use: (file: string) => Promise<T>): Promise<T> {
-  let folder: string;
-  try {
-    folder = mkdtempSync(join(tmpdir(), 'ocpp-fw-'));
-  } catch (error) {
-    throw writeError(error, tmpdir());
-  }
-  const remove = (): void => rmSync(folder, { recursive: true, force: true });
-  const settle = onInterrupt(remove);
-  try {
-    return await use(join(folder, 'published.ocppfw.zip'));
-  } finally {
-    remove();
-    settle();
-  }
 }
 
 function other(difference: string): Published {

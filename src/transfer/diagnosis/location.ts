@@ -1,13 +1,19 @@
-import { BlockList, isIP } from 'node:net';
+import { isIP } from 'node:net';
 import { type Check, fail, warn } from '../../support/check.js';
 import { listWords } from '../../support/text.js';
 import { formatTime, parseRfc3339, SECOND_MS } from '../../support/time.js';
-import type { Address } from '../address.js';
+import { type Address, isInSubnet } from '../address.js';
 
-const THIS_MACHINE = subnets('127.0.0.0/8', '0.0.0.0/8', '::1/128', '::/128');
-const THIS_NETWORK = subnets(
-  ...['10.0.0.0/8', '172.16.0.0/12', '192.168.0.0/16', '100.64.0.0/10', '169.254.0.0/16', 'fc00::/7', 'fe80::/10'],
-);
+const THIS_MACHINE = ['127.0.0.0/8', '0.0.0.0/8', '::1/128', '::/128'];
+const THIS_NETWORK = [
+  '10.0.0.0/8',
+  '172.16.0.0/12',
+  '192.168.0.0/16',
+  '100.64.0.0/10',
+  '169.254.0.0/16',
+  'fc00::/7',
+  'fe80::/10',
+];
 const PRIVATE_NAME = /^[^.]+$|\.(local|lan|internal|localdomain|home\.arpa)$/;
 // OCPP leaves the wait between tries to the station when the request names none.
 const ASSUMED_RETRY_SECONDS = 300;
@@ -65,18 +71,6 @@ function expiryOf({ searchParams }: URL): Date | undefined {
   return signed && /^\d{1,9}$/.test(seconds) ? new Date(signed.getTime() + Number(seconds) * SECOND_MS) : undefined;
 }
 
-function subnets(...ranges: string[]): BlockList {
-  const list = new BlockList();
-  for (const [network = '', prefix] of ranges.map((range) => range.split('/'))) {
-    list.addSubnet(network, Number(prefix), familyOf(network));
-  }
-  return list;
-}
-
-function contains(list: BlockList, host: string): boolean {
-  return isIP(host) !== 0 && list.check(host, familyOf(host));
-}
-
-function familyOf(address: string): 'ipv4' | 'ipv6' {
-  return isIP(address) === 6 ? 'ipv6' : 'ipv4';
+function contains(subnets: readonly string[], host: string): boolean {
+  return subnets.some((subnet) => isInSubnet(host, subnet));
 }

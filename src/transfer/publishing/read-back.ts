@@ -6,6 +6,7 @@ import { type Address, parseAddress } from '../address.js';
 import { isThisMachine } from '../diagnosis/location.js';
 import { type ClientRules, type Download, type DownloadOptions, downloadForClients } from '../download.js';
 import { portOf } from '../protocols/http/proxy.js';
+import { describeUrl } from '../protocols/http/status.js';
 import { serverCaFile, startServer } from '../server/serve.js';
 import type { Site } from './destination.js';
 import { type Persistence, withRetries } from './session.js';
@@ -38,7 +39,11 @@ function readBackError(failure: Check, { publicUrl, presignMs }: Site, location:
     isGuessed && /^transfer\.(login|denied|not-found)$/.test(code)
       ? 'the destination is not open to anonymous download: add --public-url, the address that stations use'
       : fix;
-  return new OcppFwError(code, `the image is stored, but a station could not fetch ${location} : ${message}`, advice);
+  return new OcppFwError(
+    code,
+    `the image is stored, but a station could not fetch it from ${describeUrl(new URL(location))}: ${message}`,
+    advice,
+  );
 }
 
 interface Embedded {

@@ -1,9 +1,9 @@
 import { request as plainRequest } from 'node:http';
 import { request as secureRequest } from 'node:https';
-import { BlockList, isIP, type Socket } from 'node:net';
+import type { Socket } from 'node:net';
 import { OcppFwError } from '../../../support/errors.js';
 import { registerSecret } from '../../../support/secrets.js';
-import { type Address, hostOf, isUrl, type Login, parseAddress } from '../../address.js';
+import { type Address, hostOf, isInSubnet, isUrl, type Login, parseAddress } from '../../address.js';
 import { connectionError } from '../../connection/faults.js';
 import { tlsOptionsFor } from '../../connection/tls.js';
 
@@ -67,15 +67,4 @@ function isExcepted(url: URL, entry: string): boolean {
   if (entry.includes('/')) return isInSubnet(host, entry);
   const [, name, port] = /^(?:\*?\.)?\[?(.+?)\]?(?::(\d+))?$/.exec(entry) ?? [];
   return (host === name || host.endsWith(`.${name}`)) && (!port || Number(port) === portOf(url));
-}
-
-function isInSubnet(host: string, subnet: string): boolean {
-  const [network = '', prefix = ''] = subnet.split('/');
-  const version = isIP(network);
-  const isValid = /^\d+$/.test(prefix) && Number(prefix) <= (version === 4 ? 32 : 128);
-  if (!version || version !== isIP(host) || !isValid) return false;
-  const family = version === 4 ? 'ipv4' : 'ipv6';
-  const list = new BlockList();
-  list.addSubnet(network, Number(prefix), family);
-  return list.check(host, family);
 }
