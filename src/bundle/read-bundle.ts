@@ -1,7 +1,7 @@
 import { canExamine, examineSignature } from '../signing/examine.js';
 import { OcppFwError } from '../support/errors.js';
 import { emptyError } from '../support/file-errors.js';
-import type { FileSlice } from '../support/image-file.js';
+import type { FileSlice, ImageDigest } from '../support/image-file.js';
 import type { Progress } from '../support/progress.js';
 import { decodeText } from '../support/text.js';
 import type { Bundle } from './bundle.js';
@@ -18,7 +18,7 @@ export interface OpenBundleOptions {
 }
 
 export interface OpenedBundle extends Bundle {
-  /** Only with `checkSignatures: false`: the manifest describes other bytes than the image's. Refuse the bundle. */
+  /** Only with `checkSignatures: false`: the manifest or SHA256SUMS describes other bytes. Refuse the bundle. */
   mismatch?: OcppFwError;
 }
 
@@ -47,16 +47,18 @@ async function readEntries(entries: ZipEntry[], path: string, progress?: Progres
   const slice = sliceOf(image, path);
   const files = new Map<string, Buffer>();
   for (const entry of entries) if (entry !== image && !entry.isFolder) files.set(entry.name, await entry.read());
-  checkChecksums(files, manifest, path);
   const pairs = parsePairs(manifest, files, path);
 
   const { name, version, models, notes, image: stated } = manifest;
   const digest = await image.digest(progress);
   const bundle = { path, name, version, models, notes, image: { file: stated.file, ...digest }, slice, pairs };
-  if (digest.size === stated.size && digest.sha256 === stated.sha256) return bundle;
-  const field = digest.size === stated.size ? 'sha256' : 'size';
-  const problem = `the image's ${field} is ${digest[field]}, but the manifest says ${stated[field]}`;
-  return { ...bundle, mismatch: inconsistent(path, problem) };
+  const problem = imageProblem(digest, stated) ?? checksumsProblemOf(files, manifest);
+  return problem ? { ...bundle, mismatch: inconsistent(path, problem) } : bundle;
+}
+
+function imageProblem(actual: ImageDigest, stated: ImageDigest): string | undefined {
+  const field = (['size', 'sha256'] as const).find((name) => actual[name] !== stated[name]);
+  return field && `the image's ${field} is ${actual[field]}, but the manifest says ${stated[field]}`;
 }
 
 async function readManifest(entries: readonly ZipEntry[], path: string): Promise<Manifest> {
@@ -86,11 +88,10 @@ function sliceOf({ name, size, slice }: ZipEntry, path: string): FileSlice {
   throw new OcppFwError('bundle.unsupported', message, `zip it again with \`zip -0\`, or ${FETCH_AGAIN}`);
 }
 
-function checkChecksums(files: ReadonlyMap<string, Buffer>, { image }: Manifest, path: string): void {
+function checksumsProblemOf(files: ReadonlyMap<string, Buffer>, { image }: Manifest): string | undefined {
   const actual = checksumsOf(files).set(imageEntry(image.file), image.sha256);
   actual.delete(CHECKSUMS_ENTRY);
-  const problem = checksumsProblem(decodeText(files.get(CHECKSUMS_ENTRY) as Buffer), actual);
-  if (problem) throw inconsistent(path, problem);
+  return checksumsProblem(decodeText(files.get(CHECKSUMS_ENTRY) as Buffer), actual);
 }
 
 function checkSchemeLabels({ pairs, image, path }: Bundle): void {
