@@ -41,6 +41,14 @@ export function isMeantAsBundle(entries: readonly ZipEntry[]): boolean {
   return has(MANIFEST_ENTRY) && entries.some(({ name }) => /^signatures\/\d+\.(sig|pem)$/.test(name));
 }
 
+/** Asks that of a zip file. Some firmware is a zip of its own, and may be one that we would not read. */
+export function holdsBundle(path: string): Promise<boolean> {
+  return withZip(path, async (entries) => isMeantAsBundle(entries)).catch((error: unknown) => {
+    if (error instanceof OcppFwError) return false;
+    throw error;
+  });
+}
+
 async function readEntries(entries: ZipEntry[], path: string, progress?: Progress): Promise<OpenedBundle> {
   const manifest = await readManifest(entries, path);
   const image = findImage(entries, manifest, path);

@@ -98,7 +98,12 @@ describeNeeding(['openssl'], 'opening a bundle', () => {
     ['a missing entry', { files: { 'signatures/1.pem': undefined } }, 'bundle.inconsistent', /lacks signatures/],
     ['a second image', { files: { 'firmware/other.bin': 'x' } }, 'bundle.inconsistent', /holds firmware\/other/],
     ['a false checksum', { sums: (text) => hash('') + text.slice(64) }, 'bundle.inconsistent', /manifest.json does/],
-    ["a false image's checksum", { sums: (text) => text.replace(hash(content), hash('')) }, 'bundle.inconsistent', /fw/],
+    [
+      "a false image's checksum",
+      { sums: (text) => text.replace(hash(content), hash('')) },
+      'bundle.inconsistent',
+      /fw/,
+    ],
     ['a dropped checksum', { sums: (text) => text.replace(/.*\n/, '') }, 'bundle.inconsistent', /leaves out/],
     ['a stray checksum', { sums: (text) => `${text}${hash('')}  x\n` }, 'bundle.inconsistent', /line 5/],
     ['a deflated image', { deflate: ['firmware/fw.bin'] }, 'bundle.unsupported', /compressed/],
@@ -119,11 +124,22 @@ describeNeeding(['openssl'], 'opening a bundle', () => {
     const options = { image, signature: put(folder, 'sig', signature), certificates: [signer.cert], now: new Date() };
     const { path } = await packImage({ ...options, output: join(folder, 'ours.zip') });
     const bytes = readFileSync(path);
-    const essence = ({ name, version, image, pairs }) => [name, version, image, pairs[0].signature, pairs[0].certificate.der];
+    const essence = ({ name, version, image, pairs }) => [
+      name,
+      version,
+      image,
+      pairs[0].signature,
+      pairs[0].certificate.der,
+    ];
     const original = essence(await openBundle(path));
-    const nearTheEnds = fc.oneof(fc.nat(bytes.length - 1), fc.nat(60), fc.nat(350).map((back) => bytes.length - 1 - back));
+    const nearTheEnds = fc.oneof(
+      fc.nat(bytes.length - 1),
+      fc.nat(60),
+      fc.nat(350).map((back) => bytes.length - 1 - back),
+    );
     const property = fc.asyncProperty(nearTheEnds, fc.nat(255), async (offset, mask) => {
-      const changed = mask === 0 ? bytes.subarray(0, offset) : Buffer.from(bytes).fill(bytes[offset] ^ mask, offset, offset + 1);
+      const changed =
+        mask === 0 ? bytes.subarray(0, offset) : Buffer.from(bytes).fill(bytes[offset] ^ mask, offset, offset + 1);
       const result = await openBundle(put(folder, 'changed.zip', changed)).catch((error) => error);
       if (result instanceof Error) expect([2, 7]).toContain(result.exitCode);
       else expect(essence(result)).toEqual(original);

@@ -19,7 +19,8 @@ const P256_ORDER = 0xffffffff00000000ffffffffffffffffbce6faada7179e84f3b9cac2fc6
 
 const sha256 = (bytes) => createHash('sha256').update(bytes).digest();
 const pss = (key, saltLength = 32) => ({ key, padding: constants.RSA_PKCS1_PSS_PADDING, saltLength });
-const flip = (bytes, bit) => bytes.map((byte, index) => (index === (bit >> 3) % bytes.length ? byte ^ (1 << (bit & 7)) : byte));
+const flip = (bytes, bit) =>
+  bytes.map((byte, index) => (index === (bit >> 3) % bytes.length ? byte ^ (1 << (bit & 7)) : byte));
 
 describeNeeding(['openssl'], 'examining a signature', () => {
   const folder = temporaryFolder();
@@ -68,7 +69,9 @@ describeNeeding(['openssl'], 'examining a signature', () => {
         const block = flip(isPss ? encodePss(digest, bits) : pkcs1, bit);
         fc.pre(BigInt(`0x${block.toString('hex')}`) < modulusOf(key));
         const signature = privateEncrypt({ key, padding: constants.RSA_NO_PADDING }, block);
-        expect(verify('sha256', content, isPss ? pss(key, constants.RSA_PSS_SALTLEN_AUTO) : key, signature)).toBe(false);
+        expect(verify('sha256', content, isPss ? pss(key, constants.RSA_PSS_SALTLEN_AUTO) : key, signature)).toBe(
+          false,
+        );
         expect(examineSignature(signature, digest, info).valid).toBe(false);
       });
       fc.assert(property, { numRuns: 80 });
@@ -112,7 +115,9 @@ describeNeeding(['openssl'], 'examining a signature', () => {
 
   test('arbitrary bytes get a diagnosis, never an exception', () => {
     const bytes = fc.oneof(fc.uint8Array({ maxLength: 300 }), fc.uint8Array({ minLength: 128, maxLength: 128 }));
-    fc.assert(fc.property(bytes, fc.constantFrom(1024, 'P-256'), (junk, name) => !examine(Buffer.from(junk), name).valid));
+    fc.assert(
+      fc.property(bytes, fc.constantFrom(1024, 'P-256'), (junk, name) => !examine(Buffer.from(junk), name).valid),
+    );
   });
 
   test('PSS with another mask function is valid, and says so', () => {
@@ -157,7 +162,10 @@ describeNeeding(['openssl'], 'examining a signature', () => {
         [Buffer.from(signature.toString('base64')), /encoded twice/],
       ];
       for (const [bytes, pattern] of faults) {
-        expect(examine(bytes)).toMatchObject({ code: 'signature.wrong-encoding', message: expect.stringMatching(pattern) });
+        expect(examine(bytes)).toMatchObject({
+          code: 'signature.wrong-encoding',
+          message: expect.stringMatching(pattern),
+        });
       }
     });
   });
@@ -165,7 +173,9 @@ describeNeeding(['openssl'], 'examining a signature', () => {
   test('a digest signed with no DigestInfo, or with bytes behind it, is refused', () => {
     const bare = openssl(['pkeyutl', '-sign', '-inkey', keys[2047].path], { input: digest });
     expect(examine(bare).message).toMatch(/lacks the DigestInfo/);
-    expect(examine(privateEncrypt(keys[2047].key, Buffer.concat([digestInfo(digest), Buffer.of(0)]))).valid).toBe(false);
+    expect(examine(privateEncrypt(keys[2047].key, Buffer.concat([digestInfo(digest), Buffer.of(0)]))).valid).toBe(
+      false,
+    );
   });
 
   test('faulty ECDSA, and a signature of the other family', () => {

@@ -2,19 +2,21 @@ import { open } from 'node:fs/promises';
 import { OcppFwError } from '../../support/errors.js';
 import { readError } from '../../support/file-errors.js';
 import { type FileSlice, type ImageDigest, imageSlice } from '../../support/image-file.js';
+import { isSameFile } from './output.js';
 
 const HEAD_BYTES = 512;
 /** At the very start, or behind the attributes that `openssl pkcs12` prints. Real firmware may embed such text. */
 const KEY_FILE = /^(?:\W*|Bag Attributes.*)-----BEGIN [A-Z ]*PRIVATE KEY-----/s;
 
 /** The image's bytes, unless the file is plainly something else that was named by mistake. */
-export async function imageToSign(path: string): Promise<FileSlice> {
+export async function imageToSign(path: string, otherInputs: readonly string[] = []): Promise<FileSlice> {
   const slice = await imageSlice(path);
   const head = await readHead(path).catch((error: unknown) => Promise.reject(readError(error, path, 'the image')));
-  if (KEY_FILE.test(head)) {
-    throw new OcppFwError('input.not-an-image', `${path} is a private key`, 'name the image, and the key with --key');
+  if (KEY_FILE.test(head) || otherInputs.some((input) => isSameFile(input, path))) {
+    const message = `${path} is a key, certificate or signature, not an image`;
+    throw new OcppFwError('input.not-an-image', message, 'name the firmware image');
   }
-  if (head.startsWith('PK\x03\x04') && (await isBundle(path))) {
+  if (head.startsWith('PK\x03\x04') && (await (await import('../../bundle/read-bundle.js')).holdsBundle(path))) {
     const fix = 'name the bare image; to add a signature to the bundle, use --add-to';
     throw new OcppFwError('input.not-an-image', `${path} is a bundle, not an image`, fix);
   }
@@ -27,20 +29,11 @@ export function checkPinnedDigest(image: ImageDigest, pinned: string | undefined
     throw new OcppFwError('usage.invalid', `--sha256 cannot be "${pinned}"`, 'give 64 hex digits');
   }
   const message = `the image's SHA-256 is ${image.sha256}, not ${pinned}`;
-  throw new OcppFwError('signature.wrong-image', message, 'use the image that has the expected hash');
+  throw new OcppFwError('signature.other-image', message, 'use the image that has the expected hash');
 }
 
 async function readHead(path: string): Promise<string> {
   const file = await open(path);
   const { buffer } = await file.read({ buffer: Buffer.alloc(HEAD_BYTES) }).finally(() => file.close());
   return buffer.toString('latin1');
-}
-
-/** Some firmware is a zip of its own, and may be one that we would not read. */
-async function isBundle(path: string): Promise<boolean> {
-  const [{ withZip }, { isMeantAsBundle }] = await Promise.all([
-    import('../../bundle/zip-reader.js'),
-    import('../../bundle/read-bundle.js'),
-  ]);
-  return withZip(path, async (entries) => isMeantAsBundle(entries)).catch(() => false);
 }

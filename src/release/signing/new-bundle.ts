@@ -41,7 +41,7 @@ export async function createBundle(
   preparePairs: () => Promise<PairSource>,
 ): Promise<Bundle> {
   const { notes, now, progress, force } = options;
-  const source = await imageToSign(options.image);
+  const source = await imageToSign(options.image, inputs);
   const file = basename(options.image);
   const { name = file } = options;
   const models = [...new Set(options.models)];

@@ -9,11 +9,14 @@ export function isRegularFile(path: string): boolean {
   return statOf(path)?.isFile() ?? false;
 }
 
+export function isSameFile(a: string, b: string): boolean {
+  const [first, second] = [a, b].map(statOf);
+  return first?.isFile() === true && first.ino === second?.ino && first.dev === second.dev;
+}
+
 /** `--force` allows replacing an earlier result, never a file that this run reads. */
 export function refuseReplacingInput(output: string, inputs: readonly string[]): void {
-  const target = statOf(output);
-  if (!target?.isFile()) return;
-  const input = inputs.find((path) => statOf(path)?.ino === target.ino && statOf(path)?.dev === target.dev);
+  const input = inputs.find((path) => isSameFile(path, output));
   if (input)
     throw new OcppFwError('overwrite.file', `${output} would replace the input ${input}`, 'choose another name');
 }
