@@ -39,6 +39,10 @@ export async function revoke(ca: Authority, options: RevokeOptions): Promise<Led
 
 function affectedBy(ledger: Ledger, serial: string, { reason, now, warn }: RevokeOptions): LedgerEntry[] {
   const named = entryOf(ledger, serial);
+  if (named.purpose === 'unknown') {
+    const message = `"${named.certificate.label}" was issued without these records, so its key may have other certificates`;
+    warn?.(warning('certificate.key-still-valid', message, 'revoke each of them by its file, such as NAME.pss.pem'));
+  }
   const ofKey = [...ledger.entries.values()].filter(({ certificate }) =>
     sameKey(certificate.key, named.certificate.key),
   );

@@ -68,7 +68,9 @@ describeNeeding(['openssl'], 'revocation', () => {
     const issuer = { cert: join(ca.dir, 'root.pem'), key: join(ca.dir, 'root.key') };
     const { cert } = makeCertificate(folder, 'earlier', { issuer, type: 'ec', serial });
     const [certificate] = await readCertificates(cert);
-    await revoke(ca, { certificate, now });
+    const warnings = [];
+    await revoke(ca, { certificate, now, warn: ({ code }) => warnings.push(code) });
+    expect(warnings).toEqual(['certificate.key-still-valid']);
     await writeCrl(ca, key, { now });
     expect(await opensslVerdict(folder, certificate.pem)).toBe('certificate revoked');
   });
