@@ -107,7 +107,7 @@ export function useFleet() {
     const trust = { roots: [fleet.release.root], intermediates: [], crls: [] };
     const { verification, run } = await rollOut({
       release: { request: { payload: payload ?? (await fleet.request()), version: via === 'steve' ? '1.6' : '2.0.1' } },
-      list: decodeStationList(Buffer.from(text), join(fleet.folder, 'fleet.csv')),
+      list: await decodeStationList([Buffer.from(text)], join(fleet.folder, 'fleet.csv')),
       csms: { via, url: fleet[via].url, ...(via === 'steve' && LOGIN), ...csms },
       verify: { targets: [fleet.target], trust, now: new Date(), ...verify },
       journal: fleet.journal,

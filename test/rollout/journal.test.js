@@ -54,6 +54,21 @@ describe('the journal', () => {
     }
   });
 
+  test('of format 1 stays readable', () => {
+    const lines = [
+      '{"format":1,"kind":"rollout","image":"bca0","stations":"8ce7"}',
+      '{"at":"2027-06-01T00:00:00Z","event":"run","via":"SteVe","url":"https://csms.test/","timing":{"spreadMs":60000}}',
+      '{"at":"2027-06-01T00:00:00Z","event":"canary","end":1}',
+      '{"at":"2027-06-01T00:00:00Z","event":"call","retrieveAt":"2027-06-01T00:02:00Z","stations":["A"]}',
+      '{"at":"2027-06-01T00:00:01Z","event":"answers","answers":[{"station":"A","state":"accepted","detail":"Accepted"}]}',
+      '{"at":"2027-06-01T01:00:00Z","event":"canary-ok","by":"operator"}',
+      '{"at":"2027-06-01T01:00:00Z","event":"call","retrieveAt":"2027-06-01T01:02:00Z","stations":["B"]}',
+    ];
+    const { history } = decodeJournal(Buffer.from(lines.join('\n')), 'journal');
+    expect(history).toMatchObject({ timing: { spreadMs: 60_000 }, confirmedEnd: 1, canaryEnd: undefined });
+    expect(Object.fromEntries(history.standings)).toMatchObject({ A: { state: 'accepted' }, B: { state: 'unknown' } });
+  });
+
   test('goes on after a torn last line', async () => {
     await fleet.rollOut(ABC, { canary: 1 });
     edit((text) => text.slice(0, -10));

@@ -5,7 +5,7 @@ import { stationNames, useFleet } from './fixture.js';
 const fleet = useFleet();
 const SIX = [...'ABCDEF'];
 const resume = (options) => fleet.rollOut(SIX, { resume: true, ...options });
-const exported = (text) => decodeResults(Buffer.from(text), 'results.csv');
+const exported = (text) => decodeResults([Buffer.from(text)], 'results.csv');
 const sentTo = () => fleet.steve.sentTo().join('');
 
 describe('a canary', () => {
@@ -46,7 +46,7 @@ describe('a canary', () => {
     ['A,Installed\nC,Installed', 'B (not in the results)'],
   ])('is not passed by the export %j', async (text, reason) => {
     await fleet.rollOut(SIX, { canary: 2 });
-    await expect(resume({ results: exported(text) })).rejects.toMatchObject({
+    await expect(resume({ results: await exported(text) })).rejects.toMatchObject({
       code: 'station.canary-failed',
       message: expect.stringContaining(reason),
     });
@@ -56,13 +56,13 @@ describe('a canary', () => {
   test('is passed by an export, which counts only for stations that had the request', async () => {
     fleet.steve.fleet = { B: 'offline' };
     await fleet.rollOut(SIX, { canary: 2 });
-    const { stations } = await resume({ results: exported('A,Installed\nB,Installed\nC,Installed') });
+    const { stations } = await resume({ results: await exported('A,Installed\nB,Installed\nC,Installed') });
     expect(stations).toMatchObject({ installed: ['A'], offline: ['B'], accepted: [...'CDEF'] });
   });
 
   test('keeps a retry within itself', async () => {
     await fleet.rollOut(SIX, { canary: 2 });
-    await resume({ retryFailed: true, results: exported('A,Installed\nB,DownloadFailed') });
+    await resume({ retryFailed: true, results: await exported('A,Installed\nB,DownloadFailed') });
     expect(sentTo()).toBe('ABB');
   });
 });

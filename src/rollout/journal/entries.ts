@@ -1,5 +1,6 @@
 import { OcppFwError } from '../../support/errors.js';
 import { parseRfc3339 } from '../../support/time.js';
+import { type Shared, sharing } from '../sharing.js';
 import { type Answer, STATION_STATES, type Standing, type StationState } from '../station-state.js';
 
 export const JOURNAL_FORMAT = 1;
@@ -33,6 +34,7 @@ export type Entry =
 /** What the entries so far add up to. */
 export interface History {
   standings: Map<string, Standing>;
+  shared: Shared<Standing>;
   timing: Timing;
   /** The end of the canary that is yet to be confirmed. */
   canaryEnd?: number;
@@ -43,7 +45,7 @@ export interface History {
 const IN_FLIGHT: Standing = { state: 'unknown', detail: 'the run ended before the central system answered' };
 
 export function emptyHistory(): History {
-  return { standings: new Map(), timing: {}, confirmedEnd: 0 };
+  return { standings: new Map(), shared: sharing(), timing: {}, confirmedEnd: 0 };
 }
 
 export function stateOf({ standings }: History, station: string): StationState {
@@ -68,7 +70,7 @@ export function applyEntry(history: History, entry: Entry): void {
     case 'answers':
       for (const { station, state, detail } of entry.answers) {
         if (state === 'pending') history.standings.delete(station);
-        else history.standings.set(station, { state, detail });
+        else history.standings.set(station, history.shared(`${state} ${detail}`, { state, detail }));
       }
   }
 }

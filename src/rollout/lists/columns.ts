@@ -1,6 +1,7 @@
 import { OcppFwError } from '../../support/errors.js';
 import { listWords } from '../../support/text.js';
-import { forEachRow, type Row, rowError, type Sheet, sampleRows } from './sheet.js';
+import { forEachRow, openSheet, type Row, rowError, type Sheet, sampleRows } from './sheet.js';
+import type { Chunks } from './text-stream.js';
 
 export type Role = 'station' | 'model' | 'target' | 'status';
 export type Fields = Partial<Record<Role, string>> & { station: string; line: number };
@@ -14,13 +15,10 @@ export interface TableOptions {
   stationColumn?: string;
 }
 
-export interface TableLayout {
+interface Layout {
   columns: Partial<Record<Role, number>>;
   /** The lines above the data that are neither a header nor blank. */
   titles: Row[];
-}
-
-interface Layout extends TableLayout {
   separator: string;
   header?: Row;
   width: number;
@@ -42,14 +40,29 @@ const HEADERS: Record<Role, readonly RegExp[]> = {
   ],
 };
 
-/** Finds the separator, the header and the columns, and visits each row of data. */
-export function readTable(sheet: Sheet, options: TableOptions, visit: (fields: Fields) => void): TableLayout {
-  const layout = findLayout(sheet, options);
+/** Finds the separator, the header and the columns, and visits each row of data. Returns the title rows. */
+export async function readTable(
+  chunks: Chunks,
+  source: string,
+  options: TableOptions,
+  visit: (fields: Fields) => void,
+): Promise<Row[]> {
+  const sheet = await openSheet(chunks, source);
+  try {
+    const layout = findLayout(sheet, options);
+    await visitRows(sheet, layout, visit);
+    return layout.titles;
+  } finally {
+    await sheet.rest.return(undefined);
+  }
+}
+
+function visitRows(sheet: Sheet, layout: Layout, visit: (fields: Fields) => void): Promise<void> {
   const { columns, header, titles, width } = layout;
   const lastSkipped = (header ?? titles.at(-1))?.line ?? 0;
   const positions = Object.entries(columns);
   const stationHeader = header?.cells[columns.station ?? 0];
-  forEachRow(sheet, layout.separator, ({ line, cells }) => {
+  return forEachRow(sheet, layout.separator, ({ line, cells }) => {
     // Joined exports repeat the header.
     if (line <= lastSkipped || (header && cells[columns.station ?? 0] === stationHeader)) return;
     if (cells.length > width) throw tooWide(sheet.source, line, cells.length, layout);
@@ -57,7 +70,6 @@ export function readTable(sheet: Sheet, options: TableOptions, visit: (fields: F
     for (const [role, column] of positions) fields[role as Role] = cells[column] ?? '';
     visit(fields);
   });
-  return { columns, titles };
 }
 
 function findLayout(sheet: Sheet, options: TableOptions): Layout {
@@ -95,8 +107,8 @@ function titlesOf(rows: readonly Row[]): Row[] {
   return first > 0 && !rows.slice(first).some(isProse) ? rows.slice(0, first) : [];
 }
 
-function columnsOf(header: Row, source: string, options: TableOptions): TableLayout['columns'] {
-  const columns: TableLayout['columns'] = {};
+function columnsOf(header: Row, source: string, options: TableOptions): Layout['columns'] {
+  const columns: Layout['columns'] = {};
   for (const role of ['station', ...options.roles] as const) {
     const [column, ...others] = matching(header, role, options);
     if (column === undefined) continue;

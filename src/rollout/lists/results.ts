@@ -1,7 +1,8 @@
 import { OcppFwError } from '../../support/errors.js';
-import { readSmallFile } from '../../support/read-file.js';
+import { sharing } from '../sharing.js';
 import { readTable } from './columns.js';
-import { openSheet, rowError, SHEET_BYTES } from './sheet.js';
+import { rowError } from './sheet.js';
+import { type Chunks, fileChunks } from './text-stream.js';
 
 export interface Result {
   outcome: 'installed' | 'failed' | 'open';
@@ -23,22 +24,23 @@ const FAILURES = [
   'failed',
 ];
 
-export async function readResults(path: string, stationColumn?: string): Promise<Results> {
-  return decodeResults(await readSmallFile(path, 'the results', SHEET_BYTES), path, stationColumn);
+export function readResults(path: string, stationColumn?: string): Promise<Results> {
+  return decodeResults(fileChunks(path, 'the results'), path, stationColumn);
 }
 
 /** A station's last row counts. No row undoes a failure, since we cannot tell in which order the export is. */
-export function decodeResults(bytes: Buffer, source: string, stationColumn?: string): Results {
+export async function decodeResults(chunks: Chunks, source: string, stationColumn?: string): Promise<Results> {
   const results = new Map<string, Result>();
   const options = { roles: ['status'], withoutHeader: ['station', 'status'], stationColumn } as const;
-  readTable(openSheet(bytes, source), options, ({ station, status = '', line }) => {
+  const shared = sharing<Result>();
+  await readTable(chunks, source, options, ({ station, status = '', line }) => {
     if (station === '') throw rowError(source, line, 'the row names no station', 'remove the row');
     const name = status.toLowerCase().replace(/[\s_-]/g, '');
     const earlier = results.get(station);
     // Idle is what a station says when asked after an update, and tells nothing of how that ended.
     if (earlier?.outcome === 'failed' || (earlier && name === 'idle')) return;
     const outcome = name === 'installed' ? 'installed' : FAILURES.includes(name) ? 'failed' : 'open';
-    results.set(station, { outcome, status });
+    results.set(station, shared(status, { outcome, status }));
   });
   if ([...results.values()].some(({ status }) => status !== '')) return results;
   const fix = 'export the columns "station" and "status", once the stations have reported';

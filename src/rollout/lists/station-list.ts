@@ -1,8 +1,9 @@
 import { OcppFwError } from '../../support/errors.js';
-import { readSmallFile } from '../../support/read-file.js';
 import { oneLine } from '../../support/text.js';
+import { sharing } from '../sharing.js';
 import { type Fields, readTable } from './columns.js';
-import { openSheet, rowError, SHEET_BYTES } from './sheet.js';
+import { rowError } from './sheet.js';
+import { type Chunks, fileChunks } from './text-stream.js';
 
 export interface Station {
   /** The OCPP identity, exactly as the central system knows it. */
@@ -25,16 +26,21 @@ const IDENTITY_LENGTH = 48;
 const ROUNDED_NUMBER = /^\d(?:[.,]\d+)?E\+\d\d$/i;
 const CELL_ERROR = /^#(?:N\/A|NV|REF!|VALUE!|NAME\?|DIV\/0!|NUM!|NULL!|#+)$/;
 
-export async function readStationList(path: string, stationColumn?: string): Promise<StationList> {
-  return decodeStationList(await readSmallFile(path, 'the station list', SHEET_BYTES), path, stationColumn);
+export function readStationList(path: string, stationColumn?: string): Promise<StationList> {
+  return decodeStationList(fileChunks(path, 'the station list'), path, stationColumn);
 }
 
-export function decodeStationList(bytes: Buffer, source: string, stationColumn?: string): StationList {
+export async function decodeStationList(chunks: Chunks, source: string, stationColumn?: string): Promise<StationList> {
   const stations = new Map<string, Station>();
   let duplicates = 0;
+  const shared = sharing<string | undefined>();
   const options = { roles: ['model', 'target'], withoutHeader: ['station'], stationColumn } as const;
-  const { titles } = readTable(openSheet(bytes, source), options, (fields) => {
-    const station = stationOf(fields, source);
+  const titles = await readTable(chunks, source, options, (fields) => {
+    const station = {
+      id: identityOf(fields, source),
+      model: shared(fields.model, fields.model),
+      target: shared(fields.target, fields.target),
+    };
     const earlier = stations.get(station.id);
     if (!earlier) return void stations.set(station.id, station);
     if (!sameLabel(earlier.model, station.model) || !sameLabel(earlier.target, station.target)) {
@@ -54,7 +60,7 @@ export function sameLabel(a = '', b = ''): boolean {
   return a === b || plain(a) === plain(b);
 }
 
-function stationOf({ station: id, model, target, line }: Fields, source: string): Station {
+function identityOf({ station: id, line }: Fields, source: string): string {
   const refuse = (problem: string, fix: string): OcppFwError => rowError(source, line, problem, fix);
   if (id === '') throw refuse('the row names no station', 'fill in its identity, or remove the row');
   if (ROUNDED_NUMBER.test(id) || CELL_ERROR.test(id)) {
@@ -64,5 +70,5 @@ function stationOf({ station: id, model, target, line }: Fields, source: string)
     const fix = `remove the row: an identity has at most ${IDENTITY_LENGTH} characters, and no colon or control code`;
     throw refuse(`"${oneLine(id.slice(0, 60))}" is no OCPP identity`, fix);
   }
-  return { id, model, target };
+  return id;
 }

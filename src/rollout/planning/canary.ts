@@ -1,8 +1,10 @@
 import { OcppFwError } from '../../support/errors.js';
 import { type Entry, type History, stateOf } from '../journal/entries.js';
 import type { Results } from '../lists/results.js';
-import { isTaken, listStations } from '../station-state.js';
+import { type Answer, isTaken, listStations } from '../station-state.js';
 import type { Member } from './fleet.js';
+
+const ANSWERS_A_LINE = 1000;
 
 export interface CanaryOptions {
   /** Send to the first N stations, and stop. */
@@ -74,12 +76,15 @@ function notInstalled(canary: readonly string[], history: History, results: Resu
 
 /** What an export adds to the history. A status of a station that does not have our request is of another update. */
 export function resultEntries(history: History, results: Results | undefined): Entry[] {
-  const answers = [...(results ?? [])].flatMap(([station, { outcome, status }]) => {
+  const answers: Answer[] = [];
+  for (const [station, { outcome, status }] of results ?? []) {
     const state = stateOf(history, station);
     const mayHaveRequest = isTaken(state) || state === 'unknown' || state === 'failed';
-    return mayHaveRequest && outcome !== 'open' && outcome !== state
-      ? [{ station, state: outcome, detail: status }]
-      : [];
-  });
-  return answers.length > 0 ? [{ event: 'answers', answers }] : [];
+    if (mayHaveRequest && outcome !== 'open' && outcome !== state)
+      answers.push({ station, state: outcome, detail: status });
+  }
+  return Array.from({ length: Math.ceil(answers.length / ANSWERS_A_LINE) }, (_, index) => ({
+    event: 'answers',
+    answers: answers.slice(index * ANSWERS_A_LINE, (index + 1) * ANSWERS_A_LINE),
+  }));
 }

@@ -58,7 +58,7 @@ export async function post({ url, body }: Call, { authorization, tls, timeoutMs 
     });
   } catch (error) {
     if (!(error instanceof OcppFwError)) throw error;
-    return { fault: error, mayHaveArrived: client?.hasConnected === true };
+    return { fault: error, mayHaveArrived: client?.hasConnected === true && error.code !== 'transfer.proxy' };
   } finally {
     clearTimeout(timer);
   }

@@ -3,8 +3,8 @@ import { describe, expect, test } from 'vitest';
 import { decodeStationList } from '../../../src/rollout/lists/station-list.js';
 import { OcppFwError } from '../../../src/support/errors.js';
 
-const read = (content, column) => decodeStationList(Buffer.from(content), 'fleet.csv', column);
-const idsOf = (content, column) => read(content, column).stations.map(({ id }) => id);
+const read = (content, column) => decodeStationList([Buffer.from(content)], 'fleet.csv', column);
+const idsOf = async (content, column) => (await read(content, column)).stations.map(({ id }) => id);
 const utf16 = (text) => Buffer.from(`\ufeff${text}`, 'utf16le');
 
 describe('a station list', () => {
@@ -28,19 +28,19 @@ describe('a station list', () => {
     ['two exports joined', '\ufeffstation,site\n007,a\n\ufeffstation,site\nCP-2,b\n'],
     ['a row number beside the identity', 'id,chargeBoxId\n1,007\n2,CP-2\n'],
     ['a row number under the header #', '#,station\n1,007\n2,CP-2\n'],
-  ])('reads %s', (_, content) => {
-    expect(idsOf(content)).toEqual(['007', 'CP-2']);
+  ])('reads %s', async (_, content) => {
+    expect(await idsOf(content)).toEqual(['007', 'CP-2']);
   });
 
-  test('keeps the first of duplicates, and tells case and leading zeros apart', () => {
-    expect(read('b\n007\n7\nB\n007\nb\n')).toMatchObject({
+  test('keeps the first of duplicates, and tells case and leading zeros apart', async () => {
+    expect(await read('b\n007\n7\nB\n007\nb\n')).toMatchObject({
       stations: [{ id: 'b' }, { id: '007' }, { id: '7' }, { id: 'B' }],
       duplicates: 2,
     });
   });
 
-  test('gives the model, the target and the lines that it took for a title', () => {
-    expect(read('Wave 1\nTarget;Charge point model;Station ID\neverest;Eve;A\n;;B\n')).toMatchObject({
+  test('gives the model, the target and the lines that it took for a title', async () => {
+    expect(await read('Wave 1\nTarget;Charge point model;Station ID\neverest;Eve;A\n;;B\n')).toMatchObject({
       stations: [
         { id: 'A', model: 'Eve', target: 'everest' },
         { id: 'B', model: '', target: '' },
@@ -49,8 +49,8 @@ describe('a station list', () => {
     });
   });
 
-  test('takes the column that the user names', () => {
-    expect(idsOf('Borne n°;station\nA;Gare\n', 'borne n°')).toEqual(['A']);
+  test('takes the column that the user names', async () => {
+    expect(await idsOf('Borne n°;station\nA;Gare\n', 'borne n°')).toEqual(['A']);
   });
 
   test.each([
@@ -67,13 +67,13 @@ describe('a station list', () => {
     [`${'x'.repeat(49)}\n`, 'input.bad-row', /is no OCPP identity/],
     ['A\u001b[2J\n', 'input.bad-row', /A\\u001b/],
     ['station,model\n\n', 'input.empty', /lists no station/],
-    ['PK\u0003\u0004rest', 'input.not-a-list', /workbook/],
+    ['PK\u0003\u0004\u0014\u0000', 'input.not-a-list', /not a text or CSV list/],
     ['{"requestId":1}', 'input.not-a-list', /not a text or CSV list/],
-  ])('refuses %j', (content, code, message) => {
-    expect(() => read(content)).toThrow(expect.objectContaining({ code, message: expect.stringMatching(message) }));
+  ])('refuses %j', async (content, code, message) => {
+    await expect(read(content)).rejects.toMatchObject({ code, message: expect.stringMatching(message) });
   });
 
-  test('gives back any fleet, however a spreadsheet saves it', () => {
+  test('gives back any fleet, however a spreadsheet saves it', async () => {
     const row = fc.record({
       id: fc.stringMatching(/^0{0,3}[0-9][A-Za-z0-9ü_.-]{0,20}$/),
       site: fc.stringMatching(/^[a-z ,;|\t"\n]{0,12}$/),
@@ -98,24 +98,44 @@ describe('a station list', () => {
       quoteAll: fc.boolean(),
       siteFirst: fc.boolean(),
     });
-    fc.assert(
-      fc.property(
+    await fc.assert(
+      fc.asyncProperty(
         fc.array(row, { minLength: 1, maxLength: 60 }),
         style,
-        (rows, { separator, lineEnd, encode, title, quoteAll, siteFirst }) => {
+        async (rows, { separator, lineEnd, encode, title, quoteAll, siteFirst }) => {
           const needsQuotes = (cell) => quoteAll || cell.includes(separator) || /["\n]/.test(cell);
           const quote = (cell) => (needsQuotes(cell) ? `"${cell.replaceAll('"', '""')}"` : cell);
           const cells = [{ id: 'Station', site: 'Site' }, ...rows].map(({ id, site }) =>
             siteFirst ? [site, id] : [id, site],
           );
           const text = [...title, ...cells].map((line) => line.map(quote).join(separator) + lineEnd).join('');
-          expect(idsOf(encode(text))).toEqual([...new Set(rows.map(({ id }) => id))]);
+          expect(await idsOf(encode(text))).toEqual([...new Set(rows.map(({ id }) => id))]);
         },
       ),
     );
   });
 
-  test('gives identities or an explained error for any bytes', () => {
+  test.each([
+    ['UTF-8', Buffer.from],
+    ['UTF-16', utf16],
+    ['Windows-1252', (text) => Buffer.from(text, 'latin1')],
+  ])('reads a long list in %s, wherever its chunks end', async (_, encode) => {
+    const ids = Array.from({ length: 5000 }, (_, index) => `Köln-${index}`);
+    const bytes = encode(`station;note\r\n${ids.map((id) => `${id};"two\r\nlines"\r\n`).join('')}`);
+    const chunks = Array.from({ length: Math.ceil(bytes.length / 999) }, (_, at) =>
+      bytes.subarray(at * 999, (at + 1) * 999),
+    );
+    expect((await decodeStationList(chunks, 'fleet.csv')).stations.map(({ id }) => id)).toEqual(ids);
+  });
+
+  test('stops reading a line that has no end', async () => {
+    function* endless() {
+      while (true) yield Buffer.alloc(65_536, 'x');
+    }
+    await expect(decodeStationList(endless(), '-')).rejects.toMatchObject({ code: 'input.not-a-list' });
+  });
+
+  test('gives identities or an explained error for any bytes', async () => {
     const pieces = fc.constantFrom(
       'station',
       'model',
@@ -136,11 +156,11 @@ describe('a station list', () => {
       fc.uint8Array(),
       fc.array(pieces, { maxLength: 30 }).map((parts) => parts.join('')),
     );
-    fc.assert(
-      fc.property(content, (bytes) => {
+    await fc.assert(
+      fc.asyncProperty(content, async (bytes) => {
         let ids;
         try {
-          ids = idsOf(bytes);
+          ids = await idsOf(bytes);
         } catch (error) {
           return void expect(error).toBeInstanceOf(OcppFwError);
         }
