@@ -43,6 +43,7 @@ test('roots, password, queued events and a pending update survive SIGKILL at eac
   const { location, requests } = await serve((response, count) => count > 1 && response.end(readFileSync(image)));
   await csms.update(updateRequest(location, { requestId: 6, firmware: { signingCertificate: 'junk' } }));
   await csms.update(updateRequest(location));
+  await csms.expectEvent('InvalidFirmwareSigningCertificate');
   await until(() => requests.length);
   await killAndRestart();
   csms.answers[csms.statusAction] = ({ status }) => (status === 'InstallRebooting' ? SILENCE : {});

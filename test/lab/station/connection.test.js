@@ -5,6 +5,7 @@ import { reconnectDelay } from '../../../src/lab/station/link/stay-connected.js'
 import { DEFAULT_TIMING } from '../../../src/lab/station/options.js';
 import { startStation } from '../../../src/lab/station/station.js';
 import { SILENCE } from '../../helpers/bare-central-system.js';
+import { describeNeeding } from '../../helpers/needs.js';
 import { LOOPBACK, listen, until } from '../../helpers/ports.js';
 import { bootedLab, centralSystem, runStation, serve, stationOptions, updateRequest, VERSIONS } from './lab.js';
 
@@ -91,6 +92,14 @@ describe.each(VERSIONS)('on OCPP %s', (version) => {
     await csms.drain();
     expect(csms.connections).toHaveLength(1);
     await station.expectLine(/InvalidMessages/);
+  });
+});
+
+describeNeeding(['shared'], "the check of these tests' frames against the published schemas", () => {
+  test.each(VERSIONS)('notices a frame that breaks those of %s', async (version) => {
+    const { csms } = await bootedLab({ version });
+    await csms.call('Reset', {});
+    expect(csms.faults.splice(0)).toEqual([expect.stringMatching(/^ResetRequest: .*'type'/)]);
   });
 });
 

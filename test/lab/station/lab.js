@@ -5,6 +5,7 @@ import { createServer } from 'node:http';
 import { expect, onTestFinished } from 'vitest';
 import { startStation } from '../../../src/lab/station/station.js';
 import { parseCertificate } from '../../../src/pki/certificate.js';
+import { HOUR_MS } from '../../../src/support/time.js';
 import { loadTargets } from '../../../src/verify/targets/load.js';
 import { startBareCentralSystem } from '../../helpers/bare-central-system.js';
 import { putImage, temporaryFolder } from '../../helpers/files.js';
@@ -15,6 +16,7 @@ export const VERSIONS = ['1.6', '2.0.1', '2.1'];
 export const QUICK = { rebootMs: 5, reconnectMs: 5, maxReconnectMs: 40, secondMs: 5, tickMs: 10 };
 
 export const folder = temporaryFolder();
+export const inHours = (hours) => new Date(Date.now() + hours * HOUR_MS).toISOString();
 export const text = (path) => readFileSync(path, 'utf8');
 export const der = ({ cert }) => new X509Certificate(text(cert)).raw;
 export const parsed = (pair) => parseCertificate(der(pair));

@@ -2,7 +2,7 @@ import { text as readAll } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
 import { DAY_MS } from '../../../src/support/time.js';
 import { until } from '../../helpers/ports.js';
-import { bootedLab, serve, updateRequest, VERSIONS } from './lab.js';
+import { bootedLab, inHours, serve, updateRequest, VERSIONS } from './lab.js';
 
 const getLog = (csms, remoteLocation, { log, ...fields } = {}) =>
   csms.call('GetLog', { logType: 'SecurityLog', requestId: 1, ...fields, log: { remoteLocation, ...log } });
@@ -77,14 +77,13 @@ test.each([
 test('only the asked period is uploaded', async () => {
   const { csms, station } = await bootedLab();
   const { url, files } = await logServer();
-  const inDays = (days) => new Date(Date.now() + days * DAY_MS).toISOString();
   station.advance(2 * DAY_MS);
   await csms.setting('CpoName');
   station.advance(2 * DAY_MS);
   await csms.configure('CpoName', 'Acme');
   await getLog(csms, url, {
     logType: 'DiagnosticsLog',
-    log: { oldestTimestamp: inDays(1), latestTimestamp: inDays(3) },
+    log: { oldestTimestamp: inHours(24), latestTimestamp: inHours(72) },
   });
   await ended(csms, 'Uploaded');
   expect(files[0].text).toMatch(/^# DiagnosticsLog of LAB1\n\S+ GetConfiguration: answered\n$/);

@@ -1,45 +1,13 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { readCrls } from '../../../src/pki/crl.js';
 import { HOUR_MS } from '../../../src/support/time.js';
-import { loadTargets } from '../../../src/verify/targets/load.js';
-import { verifyRequest } from '../../../src/verify/verify.js';
-import { put, sha256Of } from '../../helpers/files.js';
-import { makeCertificate, openssl, opensslSign } from '../../helpers/openssl.js';
+import { sha256Of } from '../../helpers/files.js';
 import { until } from '../../helpers/ports.js';
-import {
-  bootedLab,
-  der,
-  ecCertificate,
-  folder,
-  image,
-  parsed,
-  root,
-  serve,
-  signer,
-  text,
-  updateRequest,
-  VERSIONS,
-} from './lab.js';
+import { crls, notFound, stranger, tampered } from './faults.js';
+import { bootedLab, der, image, inHours, serve, signer, text, updateRequest, VERSIONS } from './lab.js';
 
 const VERIFIED = ['Downloading', 'Downloaded', 'SignatureVerified'];
 const INSTALLED = ['InstallRebooting', 'Installing', 'Installed'];
-
-const stranger = makeCertificate(folder, 'stranger', { issuer: ecCertificate('other root'), key: signer.key });
-const current = makeCertificate(folder, 'current', { issuer: root, key: signer.key });
-const pkcs1 = { signature: opensslSign(signer.key, image, []).toString('base64') };
-const inHours = (hours) => new Date(Date.now() + hours * HOUR_MS).toISOString();
-const notFound = (response) => response.writeHead(404).end('no such file');
-const tampered = (response) => response.end(Buffer.concat([readFileSync(image), Buffer.from('!')]));
-
-function revokeSigner() {
-  const config = put(folder, 'ca.cnf', `[ca]\ndefault_ca=lab\n[lab]\ndatabase=index\ndefault_md=sha256\n`);
-  const ca = ['ca', '-config', config, '-cert', root.cert, '-keyfile', root.key];
-  put(folder, 'index', '');
-  openssl([...ca, '-revoke', signer.cert], { cwd: folder });
-  return readCrls([put(folder, 'root.crl', openssl([...ca, '-gencrl', '-crldays', '30'], { cwd: folder }))]);
-}
-const crls = await revokeSigner();
 
 describe.each(VERSIONS)('L01 on OCPP %s', (version) => {
   const isV2 = version !== '1.6';
@@ -261,76 +229,5 @@ describe('L01 in detail', () => {
     await csms.expectStatus('Installed');
     expect(csms.statuses(6)).toEqual(['InvalidCertificate']);
     expect(csms.statuses(7)).toEqual(['CertificateVerified', ...VERIFIED, ...INSTALLED]);
-  });
-});
-
-describe('as its target', () => {
-  const redirect = (response, _, { url }) =>
-    url === '/moved' ? response.end(readFileSync(image)) : response.writeHead(302, { location: '/moved' }).end('moved');
-
-  test.each(['ocpp', 'everest', 'open-ocpp', 'mbedtls', 'alfen'])(
-    '%s does on the wire what verify predicts',
-    async (target) => {
-      const { csms } = await bootedLab({ target, crls });
-      const targets = await loadTargets([target]);
-      const options = {
-        targets,
-        trust: { roots: [parsed(root)], intermediates: [], crls },
-        now: new Date(),
-        download: {},
-      };
-      const firmware = { installDateTime: inHours(1), signingCertificate: text(current.cert) };
-      const cases = [
-        [notFound, firmware],
-        [tampered, firmware],
-        [undefined, { ...firmware, signingCertificate: text(stranger.cert) }],
-        [undefined, { ...firmware, signingCertificate: text(signer.cert) }],
-        [undefined, ['everest', 'open-ocpp'].includes(target) ? firmware : { ...firmware, ...pkcs1 }],
-        [redirect, ['everest', 'open-ocpp'].includes(target) ? { ...firmware, ...pkcs1 } : firmware],
-      ];
-      for (const [requestId, [respond, fields]] of cases.entries()) {
-        const payload = updateRequest((await serve(respond)).location, { requestId, firmware: fields });
-        const [{ response, statuses }] = (await verifyRequest({ payload, version: '1.6' }, options)).results;
-        expect(await csms.update(payload), `case ${requestId}`).toEqual({ status: response });
-        await until(() => csms.statuses(requestId).length >= statuses.length, `case ${requestId}`);
-        expect(csms.statuses(requestId).slice(0, statuses.length)).toEqual(statuses);
-      }
-    },
-  );
-
-  test('everest refuses PSS under an ordinary certificate, and installs PKCS#1 from a revoked signer', async () => {
-    const { csms } = await bootedLab({ target: 'everest', crls });
-    const { location } = await serve();
-    await csms.update(updateRequest(location));
-    await csms.expectStatus('InvalidSignature');
-    await csms.update(updateRequest(location, { requestId: 8, firmware: pkcs1 }));
-    await csms.expectStatus('Installed', 8);
-  });
-
-  test('everest saves an error page as the image', async () => {
-    const { csms } = await bootedLab({ target: 'everest' });
-    await csms.update(updateRequest((await serve(notFound)).location, { firmware: pkcs1 }));
-    await csms.expectStatus('InvalidSignature');
-    expect(csms.statuses()).toEqual(['Downloading', 'Downloaded', 'InvalidSignature']);
-  });
-
-  test('everest counts every attempt as a retry', async () => {
-    const { csms } = await bootedLab({ target: 'everest' });
-    const { location, requests } = await serve((response) => response.destroy());
-    expect(await csms.update(updateRequest(location, { retries: 0 }))).toEqual({ status: 'Accepted' });
-    await csms.update(updateRequest(location, { requestId: 8, retries: 2, retryInterval: 1 }));
-    await csms.expectStatus('DownloadFailed', 8);
-    expect([csms.statuses(7), requests.length]).toEqual([[], 2]);
-  });
-
-  test('open-ocpp rejects a second request, and raises no event for a bad signature', async () => {
-    const { csms, station } = await bootedLab({ target: 'open-ocpp' });
-    const { location } = await serve(tampered);
-    await csms.update(updateRequest(location, { firmware: { ...pkcs1, retrieveDateTime: inHours(1) } }));
-    expect(await csms.update(updateRequest(location, { requestId: 8 }))).toEqual({ status: 'Rejected' });
-    station.advance(2 * HOUR_MS);
-    await csms.expectStatus('InvalidSignature');
-    await csms.drain();
-    expect(csms.events()).toEqual(['StartupOfTheDevice']);
   });
 });
