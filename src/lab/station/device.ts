@@ -108,13 +108,17 @@ export class Device {
     await sleep(Math.min(Math.max(seconds, 1) * this.timing.secondMs, 2 ** 31 - 1), undefined, { signal });
   }
 
-  /** Runs work in the background, cancelling any earlier job of that name. The signal also fires at switch-off. */
+  /**
+   * Runs work in the background, once the call that caused it is answered, and cancels any earlier job of that name.
+   * The signal also fires at switch-off.
+   */
   startJob(name: string, work: (signal: AbortSignal) => Promise<void>): void {
     if (this.power.signal.aborted) return;
     const job = new AbortController();
     this.jobs.get(name)?.abort();
     this.jobs.set(name, job);
-    const done = work(job.signal)
+    const done = this.until(() => this.answering === 0, job.signal)
+      .then(() => (job.signal.aborted ? undefined : work(job.signal)))
       .catch((error: unknown) => (job.signal.aborted ? undefined : this.switchOff({ error })))
       .finally(() => this.running.delete(done));
     this.running.add(done);
