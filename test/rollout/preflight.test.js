@@ -16,6 +16,12 @@ describe('before the first call', () => {
     expect([fleet.downloads, fleet.steve.requests, readdirSync(fleet.folder)]).toEqual([1, 0, []]);
   });
 
+  test('a total under the list is pointed out', async () => {
+    const warnings = [];
+    await fleet.rollOut('station\nA\nTotal 1\n', { send: false, warn: (warning) => warnings.push(warning) });
+    expect(warnings).toMatchObject([{ code: 'input.odd-station', message: expect.stringContaining('"Total 1"') }]);
+  });
+
   test('a swapped image stops the rollout, whatever local copy is given, and on resuming too', async () => {
     await fleet.rollOut([...'AB'], { canary: 1 });
     fleet.served = randomBytes(100);

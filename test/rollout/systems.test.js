@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { steveBody } from '../../src/rollout/bodies.js';
+import { connectionOf } from '../../src/rollout/systems/connection.js';
 import { makeServerCertificates } from '../../src/transfer/server/tls.js';
 import { LOGIN, startSteve } from '../helpers/central-systems.js';
 import { freePort, LOOPBACK } from '../helpers/ports.js';
@@ -118,6 +119,14 @@ describe('a call that reaches no station', () => {
     expect([fleet.steve.requests, fleet.citrineos.requests]).toEqual([1, 0]);
   });
 
+  test('passes on why the central system refused it', async () => {
+    const payload = await fleet.request({ retrieveAt: new Date(Date.now() - 3.6e6) });
+    const slowClock = () => new Date(Date.now() - 6e5);
+    const { halt, stations } = await fleet.rollOut(['A'], { payload, clock: slowClock, verify: { now: slowClock() } });
+    expect(halt).toMatchObject({ code: 'csms.refused', message: expect.stringContaining('must be in future') });
+    expect(stations.pending).toEqual(['A']);
+  });
+
   test('trusts a private CA only when told to', async () => {
     const { caPem, pairs } = await makeServerCertificates([LOOPBACK], new Date());
     const secure = await startSteve({ tls: pairs[0] });
@@ -140,6 +149,16 @@ describe('a call that reaches no station', () => {
     await expect(fleet.rollOut(['A'], { csms })).rejects.toMatchObject({ code });
     expect(fleet.downloads).toBe(0);
   });
+});
+
+test.each([
+  ['http://csms.test/steve', ['csms.unencrypted']],
+  ['https://csms.test/steve', []],
+  ['http://localhost:8180/steve', []],
+])('a login for %s warns of %j', (url, codes) => {
+  const warned = [];
+  connectionOf({ via: 'steve', url, ...LOGIN }, true, ({ code }) => warned.push(code));
+  expect(warned).toEqual(codes);
 });
 
 describe('a call whose outcome is unknown', () => {
