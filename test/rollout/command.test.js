@@ -36,8 +36,9 @@ async function startAndHold() {
 describe('ocpp-fw rollout', () => {
   test('prints the plan, and only --yes itself makes it send', async () => {
     put(fleet.folder, 'ocpp-fw.yaml', 'yes: true\ntarget: all\n');
-    const { code, stdout } = await rollout(['--spread', '6h'], { env: { OCPP_FW_YES: '1' } });
+    const { code, stdout, stderr } = await rollout(['--spread', '6h'], { env: { OCPP_FW_YES: '1' } });
     expect([code, fleet.steve.requests]).toEqual([0, 0]);
+    expect(stderr).toContain('everest and open-ocpp would refuse');
     for (const part of [
       'would accept',
       '3 stations in fleet.csv; 1 duplicate',
@@ -78,13 +79,14 @@ describe('ocpp-fw rollout', () => {
       new Date(Date.now() + 3.6e6).toISOString(),
     ];
     expect((await rollout(['--yes', ...fields], { input: path, via })).code).toBe(0);
-    const stations = via === 'steve' ? [...'ABC'].flatMap((station) => ['--station', station]) : [];
+    const stations = via === 'steve' ? ['--stations', 'fleet.csv'] : [];
     const printed = await cliOk(['payload', path, '--format', via, ...stations, ...fields], { cwd: fleet.folder });
     expect(fleet[via].calls.map(({ body }) => body)).toEqual([printed.json]);
   });
 
-  test("exits with the verifier's code, and writes its report", async () => {
-    const { code, stdout } = await rollout(['--yes', '--target', 'everest', '--report', 'check.md']);
+  test("exits with the verifier's code for the config's target, and writes its report", async () => {
+    put(fleet.folder, 'ocpp-fw.yaml', 'target: everest\n');
+    const { code, stdout } = await rollout(['--yes', '--report', 'check.md']);
     expect([code, fleet.steve.requests, stdout]).toEqual([7, 0, expect.stringContaining('Nothing was sent')]);
     expect(readFileSync(join(fleet.folder, 'check.md'), 'utf8')).toContain('signature.wrong-scheme');
   });

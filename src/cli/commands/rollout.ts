@@ -1,6 +1,6 @@
 import { readCertificatePool } from '../../pki/read-certificates.js';
 import { readResults } from '../../rollout/lists/results.js';
-import { readStationList } from '../../rollout/lists/station-list.js';
+import { readStationList, type StationList } from '../../rollout/lists/station-list.js';
 import type { RolloutOptions } from '../../rollout/options.js';
 import type { Release } from '../../rollout/planning/fleet.js';
 import { rollOut } from '../../rollout/rollout.js';
@@ -10,14 +10,16 @@ import { exitCodeOf } from '../../support/codes.js';
 import { missingFlag, OcppFwError } from '../../support/errors.js';
 import { secretFromEnvironment } from '../../support/secrets.js';
 import { readInput } from '../../verify/inputs/read-input.js';
+import { warnOfOtherTargets } from '../../verify/other-targets.js';
 import { exitCodeOfVerification } from '../../verify/result.js';
+import type { VerifyOptions } from '../../verify/verify.js';
 import { type Context, defineCommand } from '../framework/command.js';
 import { readSecret } from '../shared/prompt.js';
 import { reportWriter } from '../shared/reports.js';
 import { REQUEST_FLAGS, requestFieldsOf } from '../shared/requesting.js';
 import { formatAnswers, formatRun } from '../shared/rollout-text.js';
 import { formatVerification } from '../shared/verdict.js';
-import { VERIFY_FLAGS, verifyOptionsOf } from '../shared/verifying.js';
+import { unchosenTargets, VERIFY_FLAGS, verifyOptionsOf } from '../shared/verifying.js';
 
 // Each of these is a decision about one run, which no config or variable may make for the operator.
 const DECISIONS = ['yes', 'resume', 'canary-ok', 'results', 'retry-failed', 'retry-unknown'] as const;
@@ -38,7 +40,7 @@ type RolloutContext = Context<(typeof FLAGS)[number]>;
 export default defineCommand({
   arguments: { '<request>': 'a request; or a bundle, with --location' },
   flags: FLAGS,
-  flagOnly: [...DECISIONS, 'target'],
+  flagOnly: DECISIONS,
   flagHelp: {
     yes: 'send; without it the release is verified and the plan printed',
     target: 'the target of the stations for which the list names none (default: ocpp)',
@@ -63,8 +65,11 @@ export default defineCommand({
     const options = await optionsOf(context);
     const { verification, run } = await rollOut({
       ...options,
-      onVerified: (verification) =>
-        writeReports({ title: 'Verification before the rollout', input: args[0] ?? '', now, verification }),
+      onVerified(verification) {
+        for (const warning of warnOfOtherTargets(verification.results, verification.others ?? []))
+          context.advise(warning);
+        return writeReports({ title: 'Verification before the rollout', input: args[0] ?? '', now, verification });
+      },
     });
     const verdict = formatVerification(verification);
     const { image, results } = verification;
@@ -97,13 +102,13 @@ async function optionsOf(context: RolloutContext): Promise<RolloutOptions> {
   }
   const csms = await connectionOptionsOf(context);
   if (!stations) throw missingFlag('stations', 'a text or CSV file that lists the stations');
-  const verify = await verifyOptionsOf(context);
+  const list = await readStationList(stations, column);
   return {
     ...requestFieldsOf(settings),
-    ...{ verify, journal, resume, canary, batch, warn, send: yes },
+    ...{ list, journal, resume, canary, batch, warn, send: yes },
     csms: { ...csms, tlsCa: (await readCertificatePool(settings['tls-ca'])).map(({ pem }) => pem) },
     release: await releaseOf(context, csms),
-    list: await readStationList(stations, column),
+    verify: await verifyingOf(context, list),
     results: results === undefined ? undefined : await readResults(results, column),
     canaryOk: settings['canary-ok'],
     retryFailed: settings['retry-failed'],
@@ -112,6 +117,14 @@ async function optionsOf(context: RolloutContext): Promise<RolloutOptions> {
     maxRefused: percentOf(settings['max-refused']),
     onCall: ({ call, calls, answers }) => note(`call ${call} of ${calls}: ${formatAnswers(answers)}`),
   };
+}
+
+async function verifyingOf(context: RolloutContext, { stations }: StationList): Promise<VerifyOptions> {
+  const { settings, originOf } = context;
+  // A release's config says `all`, which no one request can suit and which tells nothing of this fleet.
+  const target = originOf('target') === 'config' && settings.target.includes('all') ? [] : settings.target;
+  const otherTargets = stations.some((station) => station.target) ? [] : unchosenTargets(target);
+  return { ...(await verifyOptionsOf({ ...context, settings: { ...settings, target } })), otherTargets };
 }
 
 async function connectionOptionsOf({ settings }: RolloutContext): Promise<ConnectionOptions> {

@@ -18,7 +18,7 @@ export async function verifyNow(groups: readonly Group[], options: VerifyOptions
   }
   const results = verifications.flatMap((verification) => verification.results).map(refuseDevelopment);
   const ok = verifications.every((verification) => verification.ok) && results.every((result) => result.ok);
-  return { ok, image: verifications[0]?.image, results };
+  return { ...verifications[0], ok, results };
 }
 
 /** Adds to a verification that passed what is found at the first and at the last retrieve time. */
@@ -38,7 +38,10 @@ export async function verifySchedule(
     const later: TargetResult[] = [];
     for (const { request, targets } of groups) {
       const timed = { ...request, payload: withTimes(request.payload, now, schedule.installAt) };
-      later.push(...(await verifyRequest(timed, { ...options, targets, trust, now, image: passed.image })).results);
+      later.push(
+        ...(await verifyRequest(timed, { ...options, targets, otherTargets: [], trust, now, image: passed.image }))
+          .results,
+      );
     }
     const when = `at the ${which} retrieve time, ${formatTime(now)}: `;
     results = results.map((result, index) => addFindings(result, later[index] as TargetResult, when));
