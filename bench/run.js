@@ -11,6 +11,7 @@ const PARTS = {
   small: benchSmall,
   large: benchLarge,
   transfer: async (options) => (await import('./transfer.js')).benchTransfer(options),
+  rollout: async (options) => (await import('./rollout.js')).benchRollout(options),
 };
 
 const { values, positionals } = parseArgs({ options: { runs: { type: 'string' } }, allowPositionals: true });

@@ -46,7 +46,7 @@ describeNeeding(['openssl', 'unzip'], 'a large image', () => {
       '-o',
       'fw.zip',
     );
-    await run('verify', 'fw.zip', '--root', root.cert);
+    await run('verify', 'fw.zip', '--root', root.cert, '--target', 'ocpp', '--target', 'mbedtls');
     rmSync(join(cwd, 'fw.zip'));
   });
 
