@@ -8,7 +8,7 @@ const DIST = join(__dirname, '..', 'dist');
 
 /** V8 compiles only the functions that run, so each command has a cache of its own. */
 exports.loadCli = (command) => {
-  const cacheFolder = join(DIST, 'cache', command);
+  const cacheFolder = join(DIST, 'cache', process.version, command);
   const modules = new Map();
   const uncached = new Map();
 

@@ -27,7 +27,7 @@ test('the overview that the build saved is the one that the program prints', asy
 test('compiled code is cached, and a cache that is cut short is replaced', async () => {
   const { root, expectDigestWorks } = copyOfBuild();
   await expectDigestWorks();
-  const folder = join(root, 'dist', 'cache', 'digest');
+  const folder = join(root, 'dist', 'cache', process.version, 'digest');
   expect(readdirSync(folder)).toContain('cli.cjs.bin');
   await expectDigestWorks();
   const file = join(folder, 'cli.cjs.bin');

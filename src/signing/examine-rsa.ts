@@ -25,6 +25,7 @@ const HASHES = [
   { id: 'sha1', name: 'SHA-1', length: 20 },
   { id: 'sha224', name: 'SHA-224', length: 28 },
 ];
+const PKCS1_START = Buffer.of(0, 1);
 const COMMON_RSA_BITS = [1024, 2048, 3072, 4096, 8192];
 /** With this many zero bytes of padding, a reading does not fit by chance. */
 const CONVINCING_PADDING = 4;
@@ -33,10 +34,12 @@ const OTHER_CONTENT = 'the key is right, but the signature is for other content 
 /** The public key opens an RSA signature, and the block inside shows how it was made and over what. */
 export function examineRsa(signature: Buffer, subject: Subject, key: KeyInfo): Examination {
   if (signature.length !== Math.ceil(key.bits / 8)) return explainLength(signature, key);
-  const content = open(signature, key, constants.RSA_PKCS1_PADDING);
-  if (content) return examinePkcs1(content, subject);
   const block = open(signature, key, constants.RSA_NO_PADDING);
-  return (block && examinePss(block, subject, key.bits)) ?? wrongKey();
+  if (!block) return wrongKey();
+  const content = block.subarray(0, 2).equals(PKCS1_START)
+    ? open(signature, key, constants.RSA_PKCS1_PADDING)
+    : undefined;
+  return content ? examinePkcs1(content, subject) : (examinePss(block, subject, key.bits) ?? wrongKey());
 }
 
 function open(signature: Buffer, key: KeyInfo, padding: number): Buffer | undefined {
