@@ -7,7 +7,7 @@ import { type Address, parseAddress } from './address.js';
 import type { Patience } from './connection/watchdog.js';
 import { type ClientRules, PLAIN_CLIENT } from './diagnosis/client-rules.js';
 import { judge } from './diagnosis/judge.js';
-import { checkExpiry, checkProtocol, checkReach, type Retrieval } from './diagnosis/location.js';
+import { checkProtocol, checkReach, type Retrieval } from './diagnosis/location.js';
 import { type Observation, observe } from './diagnosis/observe.js';
 import { checkSuites } from './diagnosis/suites.js';
 import { proxyFor } from './protocols/http/proxy.js';
@@ -29,8 +29,6 @@ export interface DownloadOptions extends Patience {
   client?: ClientRules;
   /** Other bytes than these are a failure. */
   expected?: ImageDigest;
-  /** A presigned location must outlast it. */
-  retrieval?: Retrieval;
   progress?: Progress;
 }
 
@@ -71,7 +69,7 @@ export async function downloadForClients(
     const seen = (triesTls(client) ? withTls : plain) as Observation;
     const result = judge(seen, client, options.expected);
     if (result.checks[0]?.result === 'pass') {
-      reach ??= checkReach(address.host, await resolve(address));
+      reach ??= await reachOf(seen.route);
       result.checks.push(...reach, ...(client.tlsSuites ? await checkSuites(seen, client.tlsSuites, options) : []));
     }
     downloads.push(result);
@@ -89,8 +87,12 @@ function refusalOf(location: string, address: Address | undefined, options: Down
     const message = 'the login in the location holds a raw @, which stations take for the start of the host';
     return fail('transfer.bad-address', message, 'write that @ as %40');
   }
-  const { protocols, retrieval } = options;
-  return checkProtocol(address, protocols) ?? (retrieval && checkExpiry(address.url, retrieval)[0]);
+  return checkProtocol(address, options.protocols);
+}
+
+async function reachOf(route: readonly Address[]): Promise<Check[]> {
+  const warnings = await Promise.all(route.map(async (address) => checkReach(address.host, await resolve(address))));
+  return warnings.flat().slice(0, 1);
 }
 
 /** Behind a proxy the name is the proxy's to resolve. */

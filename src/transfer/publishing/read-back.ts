@@ -19,10 +19,17 @@ export async function readBack(
   options: DownloadOptions & Persistence,
 ): Promise<Download[]> {
   const embedded = await embeddedServerFor(site, location);
-  const tlsCa = [...(options.tlsCa ?? []), ...(embedded?.roots ?? [])];
+  // Whom the destination trusts, it trusts here too. Trust is no credential.
+  const tlsCa = [...(options.tlsCa ?? []), ...(site.access.tls?.roots ?? []), ...(embedded?.roots ?? [])];
+  const isSameHost = site.address?.host === parseAddress(location)?.host;
+  const hostKeys = [...(options.hostKeys ?? []), ...((isSameHost && site.access.hostKeys) || [])];
   try {
     return await withRetries(async () => {
-      const downloads = await downloadForClients(embedded?.location ?? location, clients, { ...options, tlsCa });
+      const downloads = await downloadForClients(embedded?.location ?? location, clients, {
+        ...options,
+        tlsCa,
+        hostKeys,
+      });
       const failures = downloads.map(({ checks }) => checks.find(isFailure));
       if (failures.every(Boolean)) throw readBackError(failures[0] as Check, site, location);
       return downloads;

@@ -34,8 +34,8 @@ export async function openPublicFile(root: string, requestPath: string): Promise
   return undefined;
 }
 
-/** Whether `serve` would answer for a file with these path segments. `..` counts as hidden. */
-export function isPublicPath(segments: readonly string[]): boolean {
+/** `..` counts as hidden. */
+function isPublicPath(segments: readonly string[]): boolean {
   const separators = process.platform === 'win32' ? /[/\\:]/ : /\//;
   return (
     !segments.some((name) => name.startsWith('.') || separators.test(name)) && !KEY_NAME.test(segments.at(-1) ?? '')

@@ -43,6 +43,8 @@ describeNeeding(['vsftpd', 'curl', 'openssl'], 'FTP against vsftpd', () => {
       open: { readOnly: true },
       optionalTls: { readOnly: true, tls: { mode: 'optional', ...tls.server } },
       activeOnly: { settings: { pasv_enable: false, port_enable: true } },
+      noSize: { settings: { cmds_denied: 'SIZE' } },
+      blind: { settings: { cmds_denied: 'SIZE,LIST,RETR' } },
       pasvOnly: { settings: { cmds_denied: 'EPSV' } },
     };
     for (const [name, variant] of Object.entries(variants))
@@ -77,6 +79,14 @@ describeNeeding(['vsftpd', 'curl', 'openssl'], 'FTP against vsftpd', () => {
     const [folder, bundle] = [freshName(), await makeBundle()];
     expect((await publish(bundle, { to: at('pasvOnly', folder) })).error).toBeUndefined();
     expect(sha256Of(join(root, folder, 'wallbox/1.0/fw.bin'))).toBe(bundle.image.sha256);
+  });
+
+  test.for(['noSize', 'blind'])('an account that is refused SIZE still replaces nothing: %s', async (name) => {
+    const [folder, bundle] = [freshName(), await makeBundle()];
+    const destination = { to: at(name, folder), publicUrl: at('open', folder) };
+    expect((await publish(bundle, destination)).actions).toEqual(['uploaded', 'uploaded']);
+    expect((await publish(bundle, destination)).actions).toEqual(['kept', 'kept']);
+    expect((await publish(await makeBundle(), destination)).error.code).toBe('overwrite.published');
   });
 
   test('the location never has the upload login, and a plain password is warned of first', async () => {

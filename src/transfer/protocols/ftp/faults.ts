@@ -17,6 +17,11 @@ export function isReply(error: unknown): error is FTPError {
   return error instanceof FTPError;
 }
 
+/** 550 stands for a missing file and for a forbidden one alike, and only its text may tell. */
+export function isMissingFile({ code, message }: FTPError): boolean {
+  return code === 550 && !/permission|denied/i.test(message);
+}
+
 export function ftpError(error: unknown, peer: string, verb: Verb, file: string): OcppFwError {
   if (error instanceof OcppFwError) return error;
   if (!isReply(error)) return socketError(error, peer);
@@ -26,7 +31,7 @@ export function ftpError(error: unknown, peer: string, verb: Verb, file: string)
   if (error.code === 426) return interruptedError(peer, reply);
   if (error.code === 452 || error.code === 552) return noSpaceError(peer, reply);
   if (error.code < 500) return serverError(peer, `${verb} ${file}`, reply);
-  const isMissing = verb === 'read' && error.code === 550 && !/permission|denied/i.test(reply);
+  const isMissing = verb === 'read' && isMissingFile(error);
   return isMissing
     ? notFoundError(peer, `${file} that this login can read`, reply)
     : deniedError(peer, `${verb} ${file}`, reply);

@@ -8,10 +8,9 @@ import type { Watchdog } from '../../connection/watchdog.js';
 import { writeBody } from '../../connection/write-slice.js';
 import { type Access, type Sink, type Store, temporaryPathOf, type Upload } from '../../transport.js';
 import { connectFtp, type FtpOptions, ftpPath, logIn, refuseControlCharacters } from './connect.js';
-import { ftpError, isReply } from './faults.js';
+import { ftpError, isMissingFile, isReply } from './faults.js';
 
 const RESTARTING = 350;
-const UNAVAILABLE = 550;
 
 export async function openFtpStore(
   address: Address,
@@ -45,7 +44,7 @@ export class FtpStore implements Store {
         return await this.client.size(file);
       } catch (error) {
         if (!isReply(error) || error.code < 500) throw error;
-        return error.code === UNAVAILABLE ? undefined : this.sizeFromListing(path);
+        return isMissingFile(error) ? undefined : this.sizeFromListing(path, error);
       }
     });
   }
@@ -80,21 +79,26 @@ export class FtpStore implements Store {
   write(upload: Upload): Promise<boolean> {
     const temporary = temporaryPathOf(upload);
     return this.explained('write', upload.path, async (file) => {
-      const start = upload.staged ? ((await this.size(temporary)) ?? 0) : 0;
+      const start = upload.staged ? ((await this.visibleSize(temporary)) ?? 0) : 0;
       if (start === 0) await this.makeFolders(upload.path.slice(0, -1));
       await this.stage(temporary, upload, start <= upload.slice.size ? start : 0);
       // FTP cannot rename without replacing, so this look is as late as it can be.
-      const isTaken = (await this.size(upload.path)) !== undefined;
+      const isTaken = (await this.visibleSize(upload.path)) !== undefined;
       if (isTaken && !upload.replace) return false;
       await this.rename(this.pathOf(temporary), file, isTaken);
       return true;
     });
   }
 
-  async discard(upload: Upload): Promise<void> {
+  discard(upload: Upload): Promise<void> {
     const temporary = temporaryPathOf(upload);
-    if ((await this.size(temporary)) === undefined) return;
-    await this.explained('write', temporary, (file) => this.client.remove(file));
+    return this.explained('write', temporary, async (file) => {
+      try {
+        await this.client.remove(file);
+      } catch (error) {
+        if (!isReply(error) || (await this.visibleSize(temporary)) !== undefined) throw error;
+      }
+    });
   }
 
   /** Writes straight to the final name, for an account that may do nothing else. */
@@ -105,7 +109,7 @@ export class FtpStore implements Store {
   private async stage(temporary: readonly string[], upload: Upload, start: number): Promise<void> {
     upload.staged = { bytes: start };
     await this.send(this.pathOf(temporary), upload.slice, start, upload.onProgress);
-    const stored = await this.size(temporary);
+    const stored = await this.visibleSize(temporary);
     if (stored !== undefined && stored !== upload.slice.size) {
       throw interruptedError(this.peer, `it stored ${stored} of ${upload.slice.size} bytes`);
     }
@@ -159,9 +163,17 @@ export class FtpStore implements Store {
     }
   }
 
-  private async sizeFromListing(path: readonly string[]): Promise<number | undefined> {
-    const entries = await this.client.list(this.pathOf(path.slice(0, -1))).catch(ignoreReply);
-    return entries?.find(({ name }) => name === path.at(-1))?.size;
+  /** For a server that refuses SIZE. If it refuses to list as well, nothing is known. */
+  private async sizeFromListing(path: readonly string[], refusal: Error): Promise<number | undefined> {
+    const segments = [...this.base, ...path];
+    const entries = await this.client.list(ftpPath(segments.slice(0, -1))).catch(ignoreReply);
+    if (!entries) throw refusal;
+    return entries.find(({ name }) => name === segments.at(-1))?.size;
+  }
+
+  /** An account may be allowed to write what it cannot see. */
+  private visibleSize(path: readonly string[]): Promise<number | undefined> {
+    return this.size(path).catch((error) => (hasCode(error, 'transfer.denied') ? undefined : Promise.reject(error)));
   }
 
   private pathOf(path: readonly string[]): string {
