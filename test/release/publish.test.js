@@ -39,7 +39,7 @@ describeNeeding(['openssl'], 'publishing to a folder', () => {
     files: (folder) => filesBelow(root, folder),
     digest: (folder, path) => sha256Of(join(root, folder, path)),
   });
-  behavesLikeAStore(server, { noClobber: true });
+  behavesLikeAStore(server, { noClobber: true, hasLogin: false });
 
   test('reads back through the embedded server, whether or not it is running', async () => {
     const [dir, port, bundle] = [join(temporaryFolder(), 'public'), await freePort(), await makeBundle()];

@@ -3,8 +3,10 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
+import { DAY_MS } from '../../src/support/time.js';
 import { download, downloadForClients } from '../../src/transfer/download.js';
 import { fetchSmall } from '../../src/transfer/fetch-small.js';
+import { makeServerCertificates } from '../../src/transfer/server/tls.js';
 import { runProgram } from '../helpers/cli.js';
 import { sha256Of, temporaryFolder } from '../helpers/files.js';
 import { describeNeeding } from '../helpers/needs.js';
@@ -205,7 +207,8 @@ describeNeeding(['openssl'], 'a download over HTTPS', () => {
   test('fails a certificate for another name, an expired one, and a port without TLS', async () => {
     const elsewhere = serverOf('elsewhere', { extensions: ['subjectAltName=DNS:fw.example.com'] });
     expect((await fetchFrom(serveImage, { tlsCa }, elsewhere)).code).toBe('transfer.tls-name');
-    expect((await fetchFrom(serveImage, { tlsCa }, serverOf('old', { days: -1 }))).code).toBe('transfer.tls-expired');
+    const old = await makeServerCertificates(['127.0.0.1'], new Date(Date.now() - 1000 * DAY_MS));
+    expect((await fetchFrom(serveImage, { tlsCa: [old.caPem] }, old.pairs[0])).code).toBe('transfer.tls-expired');
     const { url } = await standIn(serveImage);
     expect(codesOf((await download(url.replace('http', 'https'))).checks)).toEqual(['transfer.tls-handshake']);
   });

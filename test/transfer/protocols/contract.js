@@ -15,7 +15,7 @@ const BUNDLE = 'wallbox/1.0/wallbox-1.0.ocppfw.zip';
  * - `options` for publishing, `files(folder)`, and `digest(folder, path, location)` by another client than ours
  * `faults` is `{ size, after, resumes, relay }` where a relay can break an upload. `noClobber` is for a clean race.
  */
-export function behavesLikeAStore(server, { noClobber, faults }) {
+export function behavesLikeAStore(server, { noClobber, faults, hasLogin = true }) {
   const send = (bundle, folder, options, fields) =>
     publish(bundle, { ...server().destination(folder), ...fields }, { ...server().options, ...options });
 
@@ -46,10 +46,9 @@ export function behavesLikeAStore(server, { noClobber, faults }) {
   });
 
   test.for([
-    ['a wrong login', 'wrongLogin', 'transfer.login'],
+    ...(hasLogin ? [['a wrong login', 'wrongLogin', 'transfer.login']] : []),
     ['a read-only folder', 'readOnly', 'transfer.denied'],
-  ])('names %s, and leaves nothing', async ([, change, code], { skip }) => {
-    if (!server()[change]) skip();
+  ])('names %s, and leaves nothing', async ([, change, code]) => {
     const folder = freshName();
     const { error, retries, warnings } = await send(
       await makeBundle({ size: 2 * MIB }),

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { uploadFile } from '../../../src/transfer/upload-file.js';
 import { put, temporaryFolder } from '../../helpers/files.js';
 import { describeNeeding } from '../../helpers/needs.js';
@@ -70,8 +70,9 @@ describeNeeding(['nginx', 'curl', 'openssl'], 'HTTP against nginx', () => {
   });
 
   test('verifies the server even under NODE_TLS_REJECT_UNAUTHORIZED=0', async ({ onTestFinished }) => {
-    process.env.NODE_TLS_REJECT_UNAUTHORIZED = '0';
-    onTestFinished(() => delete process.env.NODE_TLS_REJECT_UNAUTHORIZED);
+    vi.stubEnv('NODE_TLS_REJECT_UNAUTHORIZED', '0');
+    const silenced = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+    onTestFinished(() => void [vi.unstubAllEnvs(), silenced.mockRestore()]);
     const { error } = await sendWith(at('dav/'), { ...LOGIN, tls: {} });
     expect(error).toMatchObject({ exitCode: 6, fix: expect.stringContaining('--tls-ca') });
   });
