@@ -1,5 +1,6 @@
 import { cpSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
 import { cliOk, runProgram } from './helpers/cli.js';
 import { projectRoot, put, putImage, sha256Of, temporaryFolder } from './helpers/files.js';
@@ -45,4 +46,14 @@ test('a cache that cannot be written is no error', async () => {
 test('the licences of inlined packages ship with the build', () => {
   const text = readFileSync(join(projectRoot, 'dist', 'THIRD-PARTY-LICENSES.txt'), 'utf8');
   for (const name of ['archiver', 'commander', 'yaml', 'yauzl', 'zip-stream']) expect(text).toContain(`\n${name} `);
+});
+
+test('Node itself can load each module of the library', async () => {
+  const folder = join(projectRoot, 'dist');
+  const urls = readdirSync(folder, { recursive: true })
+    .filter((name) => name.endsWith('.js') && !name.startsWith('cli'))
+    .map((name) => pathToFileURL(join(folder, name)).href);
+  expect(urls).toContain(pathToFileURL(join(folder, 'index.js')).href);
+  const input = `for (const url of ${JSON.stringify(urls)}) await import(url);`;
+  expect(await runProgram(process.execPath, ['--input-type=module'], { input })).toMatchObject({ code: 0, stderr: '' });
 });

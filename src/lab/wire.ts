@@ -1,4 +1,4 @@
-import { createRPCError, createValidator, type RPCClient } from 'ocpp-rpc';
+import ocppRpc, { createRPCError, createValidator, type RPCClient } from 'ocpp-rpc';
 import shippedValidators from 'ocpp-rpc/lib/standard-validators.js';
 import { type OcppVersion, VERSIONS } from '../ocpp/versions.js';
 import { maskSecrets } from '../support/secrets.js';
@@ -6,6 +6,9 @@ import { EDITION_1_SCHEMAS } from './edition-1-schemas.js';
 
 type Validator = ReturnType<typeof createValidator>;
 export type RpcClientOptions = ConstructorParameters<typeof RPCClient>[0];
+
+// ocpp-rpc spreads its errors into its exports, where Node's module loader does not find them by name.
+export const { RPCError, TimeoutError } = ocppRpc;
 
 export const SIGNED_SUFFIX = '-Signed';
 /** Far above any message of these use cases, and small enough that a peer cannot exhaust our memory. */

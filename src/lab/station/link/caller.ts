@@ -1,5 +1,6 @@
-import { RPCClient, TimeoutError } from 'ocpp-rpc';
+import { RPCClient } from 'ocpp-rpc';
 import { messageOf } from '../../../support/errors.js';
+import { TimeoutError } from '../../wire.js';
 import type { Device } from '../device.js';
 import { serialNumberOf } from '../security/credentials.js';
 import type { Call } from '../state/state.js';
