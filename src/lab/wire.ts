@@ -63,7 +63,8 @@ function check(version: OcppVersion, schemaId: string, payload: unknown): true {
     const { rpcErrorCode = 'GenericError', message } = error as Error & { rpcErrorCode?: string };
     // ocpp-rpc calls a missing schema a ProtocolError, and echoes the payload, password and all, in its details.
     if (rpcErrorCode === 'ProtocolError') throw rpcError('NotImplemented', `OCPP ${version} has no such action`);
-    throw rpcError(rpcErrorCode, message);
+    // It also keeps a misspelling from OCPP 1.6, and corrects it for that version alone.
+    throw rpcError(rpcErrorCode.replace('Occurence', 'Occurrence'), message);
   }
 }
 

@@ -9,6 +9,12 @@ describe('validatePayload', () => {
     expect(() => validatePayload(version, 'Dance', 'req', {})).toThrow(/no such action/);
   });
 
+  test.each(['1.6', '2.0.1', '2.1'])('gives a missing field an error code that %s has', (version) => {
+    expect(() => validatePayload(version, 'Heartbeat', 'conf', {})).toThrow(
+      expect.objectContaining({ rpcErrorCode: 'OccurrenceConstraintViolation' }),
+    );
+  });
+
   test('tells edition 1 from the later ones', () => {
     const status = ['SignedFirmwareStatusNotification', 'req', { status: 'CertificateVerified', requestId: 1 }];
     const answer = ['SignedUpdateFirmware', 'conf', { status: 'InvalidCertificate' }];
