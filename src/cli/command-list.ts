@@ -1,12 +1,4 @@
-import type { Command } from './framework/command.js';
-
-export interface CommandEntry {
-  /** One word, or a group and a word. */
-  name: string;
-  summary: string;
-  /** A run loads its own command alone, which keeps the start quick. */
-  load(): Promise<{ default: Command }>;
-}
+import type { CommandEntry } from './framework/command.js';
 
 export const COMMAND_GROUPS: Readonly<Record<string, string>> = {
   key: 'Make a key, or ask an outside CA for its certificate',
@@ -58,5 +50,8 @@ export const COMMANDS: readonly CommandEntry[] = [
   entry('station', 'Run a simulated charge point', () => import('./commands/station.js')),
   entry('rehearse', 'Run an update on one lab charge point', () => import('./commands/rehearse.js')),
   entry('rollout', "Hand a verified release to a fleet's central system", () => import('./commands/rollout.js')),
-  entry('completion', 'Print the completion script for bash, zsh or fish', () => import('./commands/completion.js')),
+  entry('completion', 'Print the completion script for bash, zsh or fish', async () => {
+    const { completionCommand } = await import('./commands/completion.js');
+    return { default: completionCommand(COMMANDS, COMMAND_GROUPS) };
+  }),
 ];

@@ -1,6 +1,6 @@
 import { BUILT_IN_TARGET_NAMES } from '../../verify/targets/load.js';
-import { COMMAND_GROUPS, COMMANDS, type CommandEntry } from '../command-list.js';
 import { FLAGS, type FlagName, GLOBAL_FLAG_NAMES } from '../flags/index.js';
+import type { CommandEntry } from '../framework/command.js';
 import type { Flag } from '../framework/flag.js';
 
 export const SHELLS = ['bash', 'zsh', 'fish'] as const;
@@ -34,20 +34,25 @@ const HELP: FlagNode = { name: 'help', short: 'h', help: 'show the help', repeat
 const VERSION: FlagNode = { name: 'version', short: 'V', help: 'show the version', repeat: false };
 
 /** Everything that can be completed, read from the command list and the flag table. */
-export async function commandTree(): Promise<CommandNode[]> {
-  const groups = Object.keys(COMMAND_GROUPS).map((group) => ({
+export async function commandTree(
+  entries: readonly CommandEntry[],
+  summaryByGroup: Readonly<Record<string, string>>,
+): Promise<CommandNode[]> {
+  const groups = Object.keys(summaryByGroup).map((group) => ({
     path: [group],
-    subcommands: COMMANDS.filter(({ name }) => name.startsWith(`${group} `)).map(({ name, summary }) => ({
-      name: name.slice(group.length + 1),
-      summary,
-    })),
+    subcommands: entries
+      .filter(({ name }) => name.startsWith(`${group} `))
+      .map(({ name, summary }) => ({
+        name: name.slice(group.length + 1),
+        summary,
+      })),
     flags: [HELP],
   }));
   const subcommands = [
-    ...COMMANDS.filter(({ name }) => !name.includes(' ')),
-    ...Object.entries(COMMAND_GROUPS).map(([name, summary]) => ({ name, summary })),
+    ...entries.filter(({ name }) => !name.includes(' ')),
+    ...Object.entries(summaryByGroup).map(([name, summary]) => ({ name, summary })),
   ];
-  const commands = await Promise.all(COMMANDS.map(commandNode));
+  const commands = await Promise.all(entries.map(commandNode));
   return [
     { path: [], subcommands, flags: [...GLOBAL_FLAG_NAMES.map((name) => flagNode(name)), HELP, VERSION] },
     ...groups,

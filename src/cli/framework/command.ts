@@ -48,6 +48,14 @@ export interface Command<Name extends FlagName = FlagName> {
   run(context: Context<Name>): Promise<Outcome | undefined>;
 }
 
+export interface CommandEntry {
+  /** One word, or a group and a word. */
+  name: string;
+  summary: string;
+  /** A run loads its own command alone, which keeps the start quick. */
+  load(): Promise<{ default: Command }>;
+}
+
 export function defineCommand<const Name extends FlagName>(command: Command<Name>): Command {
   // Shared groups of flags may overlap.
   return { ...command, flags: [...new Set(command.flags)] } as unknown as Command;

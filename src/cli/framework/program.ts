@@ -1,9 +1,9 @@
 import { CommanderError, Option, Command as Parser } from 'commander';
 import { packageVersion } from '../../package-files.js';
 import { OcppFwError } from '../../support/errors.js';
-import { COMMAND_GROUPS, COMMANDS, type CommandEntry } from '../command-list.js';
+import { COMMAND_GROUPS, COMMANDS } from '../command-list.js';
 import { FLAGS, type FlagName, GLOBAL_FLAG_NAMES } from '../flags/index.js';
-import type { Command } from './command.js';
+import type { Command, CommandEntry } from './command.js';
 import type { Flag } from './flag.js';
 import type { TypedFlags } from './settings.js';
 

@@ -7,7 +7,7 @@ import type { FileSlice } from '../../support/image-file.js';
 import { MIB } from '../../support/limits.js';
 import { type Address, listen } from './listen.js';
 
-export const LOG_BYTES = 64 * MIB;
+const LOG_BYTES = 64 * MIB;
 
 /** Plain HTTP beside the bench, which needs no further root on the station. Its paths cannot be guessed. */
 export interface FileServer {

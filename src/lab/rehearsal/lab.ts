@@ -71,7 +71,7 @@ export async function withLab<T extends object>(
     await bench.ready();
     if (options.installRoot) checks.push(await installRoot(bench, options.installRoot));
     const result = await work(lab);
-    if (securityLog) checks.push(await fetchSecurityLog(lab, securityLog, force));
+    if (securityLog) checks.push(await fetchSecurityLog(bench, lab.files, securityLog, force));
     const station = bench.station as StationInfo;
     return { ...result, station, checks: [...checks, ...bench.conduct()], timeline: bench.timeline.entries };
   } finally {

@@ -4,8 +4,8 @@ import { formatSize } from '../../support/sizes.js';
 import { formatDuration, SECOND_MS } from '../../support/time.js';
 import { PRIVATE_MODE, writeSmallFile } from '../../support/write-file.js';
 import type { Bench } from '../bench/bench.js';
+import type { FileServer } from '../bench/file-server.js';
 import type { Recorded, StatusEvent } from '../bench/journal.js';
-import type { Lab } from './lab.js';
 
 /** A file here, which the bench receives over HTTP, or a folder on a server of one's own. */
 export type LogDestination = { file: string } | { url: string };
@@ -13,14 +13,19 @@ export type LogDestination = { file: string } | { url: string };
 const FIX = 'check that the station can reach --files-port over HTTP, or name a server of your own with --log-url';
 
 /** N01. A log that does not come is a warning, since the update's outcome stands without it. */
-export async function fetchSecurityLog(lab: Lab, destination: LogDestination, overwrite?: boolean): Promise<Check> {
+export async function fetchSecurityLog(
+  bench: Bench,
+  files: () => Promise<FileServer>,
+  destination: LogDestination,
+  overwrite?: boolean,
+): Promise<Check> {
   const missing = (why: string): Check => warn('station.no-log', `no security log: ${why}`, FIX, 'N01');
   try {
-    const location = 'url' in destination ? destination.url : (await lab.files()).uploadUrl;
-    const fault = await requestUpload(lab.bench, location);
+    const location = 'url' in destination ? destination.url : (await files()).uploadUrl;
+    const fault = await requestUpload(bench, location);
     if (fault) return missing(`the station ${fault}`);
     if ('url' in destination) return pass('station.log', `it says that its security log is at ${location}`, 'N01');
-    const { upload } = await lab.files();
+    const { upload } = await files();
     if (!upload) return missing('the station reported Uploaded, but no file arrived');
     await writeSmallFile(destination.file, upload, { overwrite, mode: PRIVATE_MODE });
     return pass('station.log', `its security log is in ${destination.file} (${formatSize(upload.length)})`, 'N01');
