@@ -1,10 +1,10 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { cli, cliOk } from '../helpers/cli.js';
-import { put, temporaryFolder } from '../helpers/files.js';
-import { describeNeeding } from '../helpers/needs.js';
-import { makeKey, openssl } from '../helpers/openssl.js';
+import { cli, cliOk } from '../../helpers/cli.js';
+import { put, temporaryFolder } from '../../helpers/files.js';
+import { describeNeeding } from '../../helpers/needs.js';
+import { makeKey, openssl } from '../../helpers/openssl.js';
 
 describeNeeding(['openssl'], 'key generate', () => {
   test('makes an encrypted RSA-3072 key that only its owner can read, and never replaces it', async () => {

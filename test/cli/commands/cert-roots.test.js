@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
-import { cli, cliOk } from '../helpers/cli.js';
-import { put, readJson, temporaryFolder } from '../helpers/files.js';
-import { describeNeeding } from '../helpers/needs.js';
-import { EXTENSIONS, makeCertificate } from '../helpers/openssl.js';
+import { cli, cliOk } from '../../helpers/cli.js';
+import { put, readJson, temporaryFolder } from '../../helpers/files.js';
+import { describeNeeding } from '../../helpers/needs.js';
+import { EXTENSIONS, makeCertificate } from '../../helpers/openssl.js';
 
 describeNeeding(['openssl'], 'cert install, delete and list', () => {
   const cwd = temporaryFolder();

@@ -5,7 +5,16 @@ import { cli, startCli } from '../../helpers/cli.js';
 import { temporaryFolder } from '../../helpers/files.js';
 import { EXTENSIONS } from '../../helpers/openssl.js';
 import { until } from '../../helpers/ports.js';
-import { centralSystem, ecCertificate, image, root, serve, serverUnder, text, updateRequest } from './lab.js';
+import {
+  centralSystem,
+  ecCertificate,
+  image,
+  root,
+  serve,
+  serverUnder,
+  text,
+  updateRequest,
+} from '../../lab/station/lab.js';
 
 const KEY = '00112233445566778899aabbccddeeff';
 const NEW_KEY = 'ffeeddccbbaa99887766554433221100';

@@ -2,11 +2,11 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { beforeEach, describe, expect, test } from 'vitest';
-import { LOGIN } from '../helpers/central-systems.js';
-import { cliOk, startCli } from '../helpers/cli.js';
-import { put } from '../helpers/files.js';
-import { until } from '../helpers/ports.js';
-import { stationNames, useFleet } from './fixture.js';
+import { LOGIN } from '../../helpers/central-systems.js';
+import { cliOk, startCli } from '../../helpers/cli.js';
+import { put } from '../../helpers/files.js';
+import { until } from '../../helpers/ports.js';
+import { stationNames, useFleet } from '../../rollout/fixture.js';
 
 const fleet = useFleet();
 
