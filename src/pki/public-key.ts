@@ -49,6 +49,13 @@ export function splitSpki(spki: Buffer): { oid: string; bitString: Buffer } {
   return { oid, bitString: fields.take(TAG.bitString).content.subarray(1) };
 }
 
+/** Whether an EC key's parameters are a curve's OID. Node names a known curve either way. */
+export function namesItsCurve(spki: Buffer): boolean {
+  const algorithm = readDer(spki).fields().take().fields();
+  algorithm.take(TAG.oid);
+  return algorithm.optional(TAG.oid) !== undefined;
+}
+
 /** A public key from a file: a SubjectPublicKeyInfo, or a bare RSA key as PKCS#1 has it. */
 export function decodePublicKey({ kind, der }: PkiObject, source: string): KeyInfo {
   const key = unlessMalformed(() => parsePublicKey(kind === 'rsa-public' ? rsaSpki(der) : der));

@@ -173,6 +173,36 @@ describeNeeding(['openssl'], 'path validation', () => {
     });
   });
 
+  describe('what openssl verify refuses', () => {
+    function expectBothRefuse(signer, anchor, code, culprit) {
+      expect(() => openssl(['verify', '-CAfile', anchor.cert, signer.cert])).toThrow(/verification failed/);
+      expectFailure(validate(signer, [anchor]), code, culprit);
+    }
+
+    test.each([
+      'subjectKeyIdentifier=critical,hash',
+      'authorityKeyIdentifier=critical,keyid',
+      'authorityInfoAccess=critical,OCSP;URI:http://ocsp.example.com',
+      'proxyCertInfo=language:id-ppl-anyLanguage',
+      'sbgp-ipAddrBlock=IPv4:10.0.0.0/8',
+      'sbgp-autonomousSysNum=AS:64496',
+    ])('%s', (extension) => {
+      const signer = issue('leaf', { issuer: root, extensions: [extension] });
+      expectBothRefuse(signer, root, 'certificate.unsupported-extension', 'leaf');
+    });
+
+    test('explicit curve parameters, in the signer or in its root', () => {
+      const key = put(
+        temporaryFolder(),
+        'explicit.key',
+        openssl(['pkey', '-in', leaf.key, '-ec_param_enc', 'explicit']),
+      );
+      expectBothRefuse(issue('leaf', { issuer: root, key }), root, 'certificate.unsupported-key', 'leaf');
+      const explicit = issue('explicit', { key });
+      expectBothRefuse(issue('leaf', { issuer: explicit }), explicit, 'certificate.unsupported-key', 'explicit');
+    });
+  });
+
   describe("a root's own limits", () => {
     const under = (extensions) => {
       const limited = issue('limited', { extensions });

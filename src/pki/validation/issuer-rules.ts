@@ -1,6 +1,7 @@
 import { type Check, fail } from '../../support/check.js';
 import { listWords, plural } from '../../support/text.js';
 import { type Certificate, isSelfIssued } from '../certificate.js';
+import { namesItsCurve } from '../public-key.js';
 import { describeAlgorithm, isWeakAlgorithm } from '../x509/algorithms.js';
 import { sameName } from '../x509/name.js';
 
@@ -26,16 +27,25 @@ export function checkLeafKey([leaf]: readonly Certificate[]): Check[] {
   return [fail('certificate.unsupported-key', message, 'use a certificate with an RSA or P-256 key')];
 }
 
+/** RFC 5480, 2.1.1: a key names its curve. OpenSSL refuses a chain in which one spells it out instead. */
+export function checkCurves(path: readonly Certificate[]): Check[] {
+  if (path.length === 1) return [];
+  return path
+    .filter(({ key, spki }) => key.type === 'ec' && !namesItsCurve(spki))
+    .map(({ label }) => {
+      const message = `the key of "${label}" has explicit curve parameters, where stations need the curve's name`;
+      const fix = 'convert the key with openssl pkey -ec_param_enc named_curve, and have it certified again';
+      return fail('certificate.unsupported-key', message, fix);
+    });
+}
+
 export function checkExtensions(path: readonly Certificate[]): Check[] {
   return path
     .filter(({ unsupportedExtensions }) => unsupportedExtensions.length > 0)
     .map(({ label, unsupportedExtensions }) => {
-      const message = `"${label}" has a critical extension that we do not implement: ${listWords(unsupportedExtensions)}`;
-      return fail(
-        'certificate.unsupported-extension',
-        message,
-        'have it issued without that extension, or not critical',
-      );
+      const message = `"${label}" has a critical or restricting extension that we do not implement: ${listWords(unsupportedExtensions)}`;
+      const fix = 'have it issued without that extension, or, if it only informs, not critical';
+      return fail('certificate.unsupported-extension', message, fix);
     });
 }
 

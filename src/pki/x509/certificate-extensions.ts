@@ -45,7 +45,7 @@ export interface CertificateExtensions extends Authority {
   policies: PolicyRules;
   distributionPoints: DistributionPoint[];
   ocspUrls: string[];
-  /** The OIDs of critical extensions that we do not implement. */
+  /** The OIDs of the extensions that bind the certificate in a way that we do not implement. */
   unsupportedExtensions: string[];
 }
 
@@ -101,8 +101,17 @@ const OID = {
   ocspAccess: '1.3.6.1.5.5.7.48.1',
 };
 
+// RFC 5280 forbids marking these critical, and OpenSSL refuses a certificate that does.
+const NEVER_CRITICAL = [OID.subjectKeyId, OID.authorityKeyId, OID.authorityAccess];
+// IP and AS resources (RFC 3779) and proxy certificates (RFC 3820), which OpenSSL enforces even if not critical.
+const ALWAYS_BINDING = ['1.3.6.1.5.5.7.1.7', '1.3.6.1.5.5.7.1.8', '1.3.6.1.5.5.7.1.14'];
+
 export function parseCertificateExtensions(list: Der | undefined, issuer: Name): CertificateExtensions {
   const extensions = new Extensions(list);
+  const refused = [
+    ...NEVER_CRITICAL.filter((oid) => extensions.find(oid)?.critical),
+    ...ALWAYS_BINDING.filter((oid) => extensions.find(oid)),
+  ];
   return {
     ...(extensions.read(OID.basicConstraints, parseBasicConstraints) ?? { isCa: false }),
     keyUsage: extensions.read(OID.keyUsage, parseKeyUsage),
@@ -115,7 +124,7 @@ export function parseCertificateExtensions(list: Der | undefined, issuer: Name):
     distributionPoints:
       extensions.read(OID.distributionPoints, (value) => value.items().map((item) => parsePoint(item, issuer))) ?? [],
     ocspUrls: extensions.read(OID.authorityAccess, (value) => value.items().flatMap(parseOcspUrl)) ?? [],
-    unsupportedExtensions: extensions.unsupported(),
+    unsupportedExtensions: [...new Set([...refused, ...extensions.unsupported()])],
   };
 }
 

@@ -20,6 +20,10 @@ export class Extensions {
     return extension && parse(extension.value.inner());
   }
 
+  find(oid: string): { critical: boolean } | undefined {
+    return this.unread.get(oid);
+  }
+
   /** The OIDs of the critical extensions that nobody has read. */
   unsupported(): string[] {
     return [...this.unread].filter(([, { critical }]) => critical).map(([oid]) => oid);
