@@ -12,8 +12,6 @@ export type { Name } from './x509/name.js';
 export interface Certificate extends CertificateExtensions {
   der: Buffer;
   pem: string;
-  /** The signed part. */
-  tbs: Buffer;
   version: number;
   /** Lower-case hex with no leading zeros, as OCPP wants it. */
   serial: string;
@@ -75,7 +73,6 @@ function readCertificate(der: Buffer): Certificate {
     ...body,
     der,
     pem: toPem('CERTIFICATE', der),
-    tbs: signed.body.raw,
     serial: formatSerial(body.serialBytes),
     // Loading a key takes ten times as long as the rest, and most certificates of a pool are never used.
     get key(): KeyInfo {

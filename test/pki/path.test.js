@@ -159,7 +159,8 @@ describeNeeding(['openssl'], 'path validation', () => {
       ['a root that is its own signer', () => [root, root]],
     ])('no change of one bit in the signed part passes: %s', (_, make) => {
       const [original, anchor] = make();
-      const { der, tbs } = original.certificate;
+      const { der, signed } = original.certificate;
+      const tbs = signed.body.raw;
       const outcomes = new Set();
       for (let bit = der.indexOf(tbs) * 8; bit < (der.indexOf(tbs) + tbs.length) * 8; bit++) {
         try {

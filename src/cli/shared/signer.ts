@@ -2,11 +2,9 @@ import { parseKeySpec } from '../../signing/key-spec.js';
 import { openSigner } from '../../signing/open-signer.js';
 import type { Signer } from '../../signing/signer.js';
 import { OcppFwError } from '../../support/errors.js';
-import { parseDuration } from '../../support/time.js';
+import { LONGEST_TIMER_MS, parseDuration } from '../../support/time.js';
 
 type Passphrase = () => Promise<string | undefined>;
-
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Opens a key for the length of `use`, which also gets the passphrase, for a certificate in the same PKCS#12 file. */
 export async function withSigner<T>(

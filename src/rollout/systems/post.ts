@@ -1,14 +1,13 @@
 import type { Socket } from 'node:net';
 import { OcppFwError } from '../../support/errors.js';
 import { MIB } from '../../support/limits.js';
-import { formatDuration } from '../../support/time.js';
+import { formatDuration, LONGEST_TIMER_MS } from '../../support/time.js';
 import { watched } from '../../transfer/connection/watchdog.js';
 import { HttpClient } from '../../transfer/protocols/http/client.js';
 import type { Call, Reply } from './central-system.js';
 import type { Connection } from './connection.js';
 
 const REPLY_BYTES = 32 * MIB;
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 export type Exchange =
   | { reply: Reply; redirect?: string }
