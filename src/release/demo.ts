@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { createReadStream, createWriteStream } from 'node:fs';
-import { mkdir, readdir, rm } from 'node:fs/promises';
+import { readdir, rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { type Rehearsal, rehearse } from '../lab/rehearsal/rehearse.js';
@@ -9,6 +9,7 @@ import { openSigner } from '../signing/open-signer.js';
 import { existsError, writeError } from '../support/file-errors.js';
 import { imageSlice } from '../support/image-file.js';
 import { MIB } from '../support/limits.js';
+import { makeFolder } from '../support/make-folder.js';
 import type { Progress } from '../support/progress.js';
 import { writeSmallFile } from '../support/write-file.js';
 import { type RunningServer, startServer } from '../transfer/server/serve.js';
@@ -84,9 +85,11 @@ export async function runDemo(options: DemoOptions): Promise<Demo> {
 async function claimFolder(dir: string): Promise<void> {
   if ((await readdir(dir).catch(() => [])).length > 0)
     throw existsError(dir, 'the demo needs a fresh folder: name another with --dir');
-  await mkdir(join(dir, 'public'), { recursive: true }).catch((error: unknown) =>
-    Promise.reject(writeError(error, dir)),
-  );
+  try {
+    makeFolder(join(dir, 'public'));
+  } catch (error) {
+    throw writeError(error, dir);
+  }
 }
 
 async function releaseOnce(

@@ -1,9 +1,10 @@
 import { randomBytes } from 'node:crypto';
-import { mkdir, readdir, rm, writeFile } from 'node:fs/promises';
+import { readdir, rm, writeFile } from 'node:fs/promises';
 import { hostname } from 'node:os';
 import { basename, dirname } from 'node:path';
 import { OcppFwError, systemCodeOf } from './errors.js';
 import { writeError } from './file-errors.js';
+import { makeFolder } from './make-folder.js';
 
 const CLAIM = /^(\d+)\.[0-9a-f]{12}\.([\w-]*)\.lock$/;
 const HOST = hostname().replace(/[^\w-]/g, '-');
@@ -23,7 +24,7 @@ export async function lockFile(path: string, holder: string): Promise<() => Prom
   }
   ownClaims.add(own);
   try {
-    await mkdir(dirname(path), { recursive: true });
+    makeFolder(dirname(path));
     await writeFile(`${path}.${own}`, '');
     for (const other of (await claimsOn(path)).filter((claim) => claim !== own)) {
       if (mayBeAlive(other)) throw inUseError(path, other, holder);

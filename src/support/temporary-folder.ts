@@ -1,8 +1,9 @@
-import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { onInterrupt } from './cleanup.js';
 import { writeError } from './file-errors.js';
+import { makeFolder } from './make-folder.js';
 
 /** A private folder that is removed when `use` ends, however it ends. */
 export async function withTemporaryFolder<T>(
@@ -11,7 +12,7 @@ export async function withTemporaryFolder<T>(
 ): Promise<T> {
   let folder: string;
   try {
-    mkdirSync(parent, { recursive: true });
+    makeFolder(parent);
     folder = mkdtempSync(join(parent, '.ocpp-fw-'));
   } catch (error) {
     throw writeError(error, parent);

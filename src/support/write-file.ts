@@ -1,10 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync, rmSync } from 'node:fs';
-import { type FileHandle, link, mkdir, open, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { type FileHandle, link, open, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { onInterrupt } from './cleanup.js';
 import { systemCodeOf } from './errors.js';
 import { existsError, writeError } from './file-errors.js';
+import { makeFolder } from './make-folder.js';
 
 export const PRIVATE_MODE = 0o600;
 
@@ -28,7 +29,7 @@ export async function writeAtomically<T>(
   const temporary = join(dirname(path), `.ocpp-fw-${randomBytes(6).toString('hex')}.part`);
   const settle = onInterrupt(() => rmSync(temporary, { force: true }));
   try {
-    await mkdir(dirname(path), { recursive: true });
+    makeFolder(dirname(path));
     const file = await open(temporary, 'wx', options.mode);
     let result: T;
     try {

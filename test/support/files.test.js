@@ -52,3 +52,7 @@ test('of several writers at once, one wins and none overwrites', async () => {
   expect(outcomes[readFileSync(path, 'utf8')].status).toBe('fulfilled');
   expect(statSync(path).mode & 0o777).toBe(0o600);
 });
+
+test.runIf(process.platform === 'linux')('a folder that cannot be made is an error, not a hang', async () => {
+  await expect(writeSmallFile('/proc/missing/deeper/file', 'x')).rejects.toMatchObject({ code: 'output.unwritable' });
+});
