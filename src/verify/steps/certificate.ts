@@ -1,14 +1,15 @@
 import type { Certificate } from '../../pki/certificate.js';
 import type { CertificateHashData } from '../../pki/hash-data.js';
-import { isIssuedBy } from '../../pki/path.js';
+import { isIssuedBy, type PathResult } from '../../pki/path.js';
 import { type Check, fail, isFailure, notChecked, pass, warn } from '../../support/check.js';
 import type { Target } from '../targets/target.js';
 import type { Trust } from '../trust.js';
 import { readCertificateField } from './certificate-field.js';
-import { checkPath, checkPathWithoutRoot } from './certificate-path.js';
+import { checkPath, checkPathWithoutRoot, type PathQuestion } from './certificate-path.js';
 import { checkProfile } from './certificate-profile.js';
 import type { Findings } from './findings.js';
-import { checkInstalled, checkSignerPins, type Pins } from './pins.js';
+import { checkInstalledPath } from './installed.js';
+import { checkSignerPins, type Pins } from './pins.js';
 import type { RequestUnderTest, UsableFields } from './request.js';
 import { type RevocationAnswers, revocationOf } from './revocation.js';
 import { checkTimeMargins } from './validity.js';
@@ -44,20 +45,11 @@ export async function checkCertificate(
   const [signer, ...carried] = certificates;
   if (!signer) return { checks: fault ? [fault] : [], refusal: 'InvalidCertificate', path: [] };
 
-  const { trust, now, pins = {}, installed } = options;
+  const { now, pins = {} } = options;
   const question = { signer, carried, knownChain: request.knownChain ?? [], target, now };
-  const {
-    path,
-    anchored,
-    checks: pathChecks,
-  } = trust === 'none' ? checkPathWithoutRoot(question) : checkPath(question, trust);
+  const { path, anchored, checks: pathChecks } = findPath(question, options);
   const root = anchored ? path.at(-1) : undefined;
-  const noticed = [
-    ...(fault ? [fault] : []),
-    ...pathChecks,
-    ...checkProfile(path, target),
-    ...(installed && root && trust !== 'none' ? [checkInstalled(root, trust.intermediates, installed)] : []),
-  ];
+  const noticed = [...(fault ? [fault] : []), ...pathChecks, ...checkProfile(path, target)];
   const checks = [
     ...noticed,
     ...checkCarried(signer, carried, target),
@@ -78,6 +70,11 @@ export async function checkCertificate(
       ? 'RevokedCertificate'
       : undefined;
   return { checks: [...checks, ...revocation], refusal, path, root };
+}
+
+function findPath(question: PathQuestion, { trust, installed }: CertificateOptions): PathResult {
+  if (trust === 'none') return checkPathWithoutRoot(question);
+  return installed ? checkInstalledPath(question, trust, installed) : checkPath(question, trust);
 }
 
 async function checkRevocationStatus(

@@ -1,7 +1,6 @@
 import type { Certificate } from '../../pki/certificate.js';
-import { type CertificateHashData, certificateHashData, sameHashData } from '../../pki/hash-data.js';
 import { sameKey } from '../../pki/public-key.js';
-import { type Check, fail, pass, warn } from '../../support/check.js';
+import { type Check, fail, warn } from '../../support/check.js';
 import type { ImageDigest } from '../../support/image-file.js';
 
 /** A certificate stands for its key, so that a key's ordinary and PSS certificates both match. */
@@ -55,18 +54,4 @@ export function checkImagePin({ sha256 }: ImageDigest, pins: Pins): Check[] {
   if (pins.sha256 === undefined || pins.sha256 === sha256) return [];
   const message = `the image has the SHA-256 ${sha256}, not the expected ${pins.sha256}`;
   return [fail('signature.other-image', message, 'check that this is the release that you meant')];
-}
-
-/** Whether a station that listed these certificates holds the root. */
-export function checkInstalled(
-  root: Certificate,
-  issuers: readonly Certificate[],
-  installed: readonly CertificateHashData[],
-): Check {
-  const candidates = root.selfSigned ? [root] : issuers;
-  const isRoot = (entry: CertificateHashData): boolean =>
-    candidates.some((issuer) => sameHashData(entry, certificateHashData(root, issuer, entry.hashAlgorithm)));
-  if (installed.some(isRoot)) return pass('certificate.root-installed', `the station holds the root "${root.label}"`);
-  const fix = 'install it first (ocpp-fw cert install), or add a signature under a root that the station has';
-  return fail('certificate.root-not-installed', `the station does not hold the root "${root.label}"`, fix, 'L01.FR.12');
 }

@@ -205,4 +205,25 @@ describeNeeding(['openssl'], 'the certificate step', () => {
       expect([result.response, failuresOf(result)]).toEqual(['InvalidCertificate', ['certificate.root-not-installed']]);
     }
   });
+
+  test("an intermediate named with --root must be on the station's list too", async () => {
+    const ca = makeCertificate(folder, 'listed-ca', { issuer: root, type: 'ec', extensions: EXTENSIONS.ca });
+    const signer = reissue('under-listed-ca', { issuer: ca });
+    const [anchor, middle] = [await parsed(root), await parsed(ca)];
+    const [rootId, caId] = [anchor, middle].map((each) => certificateHashData(each, anchor));
+    const failures = async (target, installed, fields) =>
+      failuresOf(await judgeSigner(signer, { target, roots: [root.cert, ca.cert], installed }, fields));
+    expect(await failures('open-ocpp', [rootId])).toEqual(['certificate.root-not-installed']);
+    expect(await failures('open-ocpp', [caId])).toEqual(['certificate.root-not-installed']);
+    expect(await failures('open-ocpp', [rootId, caId])).toEqual([]);
+    expect(await failures('everest', [rootId], { signingCertificate: pemOf(signer, ca) })).toEqual([]);
+  });
+
+  test('of a root and its renewal, the one that the station holds decides', async () => {
+    const early = makeCertificate(folder, 'early-root', { key: root.key, subject: '/O=Acme/CN=root', days: 100 });
+    const held = await parsed(early);
+    const options = { roots: [root.cert, early.cert], installed: [certificateHashData(held, held)] };
+    expect(await judgeSigner(pss, options)).toMatchObject({ ok: true, root: { fingerprint: held.fingerprint } });
+    expect((await judgeSigner(pss, { ...options, now: daysFromNow(200) })).ok).toBe(false);
+  });
 });
