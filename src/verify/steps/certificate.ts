@@ -64,12 +64,17 @@ export async function checkCertificate(
   const revocation = await checkRevocationStatus(path, anchored, options);
   const isRefusedAsRevoked =
     target.station.checksRevocation && revocation.some(({ code }) => code === 'certificate.revoked');
-  const refusal = noticed.some(isFailure)
+  const refusal = noticed.some((check) => isFailure(check) && !overlooks(target, check))
     ? 'InvalidCertificate'
     : isRefusedAsRevoked
       ? 'RevokedCertificate'
       : undefined;
   return { checks: [...checks, ...revocation], refusal, path, root };
+}
+
+/** We refuse SHA-1 and MD5 everywhere, but OpenSSL takes them unless the station sets a policy of its own. */
+function overlooks(target: Target, { code }: Check): boolean {
+  return code === 'certificate.weak-signature' && !target.certificate.checksProfile;
 }
 
 function findPath(question: PathQuestion, { trust, installed }: CertificateOptions): PathResult {

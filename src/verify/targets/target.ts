@@ -19,7 +19,7 @@ export interface CertificateRules {
   intermediates: 'refused' | 'in-request' | 'installed';
   rootAsSigner: Severity;
   dates: 'all' | 'signer-end';
-  /** Whether it enforces OCPP's key size, organization and key usage. */
+  /** Whether it enforces OCPP's key size, organization, key usage and hash. */
   checksProfile: boolean;
 }
 

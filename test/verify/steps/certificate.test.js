@@ -226,4 +226,15 @@ describeNeeding(['openssl'], 'the certificate step', () => {
     expect(await judgeSigner(pss, options)).toMatchObject({ ok: true, root: { fingerprint: held.fingerprint } });
     expect((await judgeSigner(pss, { ...options, now: daysFromNow(200) })).ok).toBe(false);
   });
+
+  test('a SHA-1 certificate fails everywhere, although OpenSSL would let it through', async () => {
+    const weak = reissue('sha1', { args: ['-sha1'] });
+    for (const [target, response] of [
+      ['ocpp', 'InvalidCertificate'],
+      ['everest', 'Accepted'],
+    ]) {
+      const result = await judgeSigner(weak, { target });
+      expect([result.response, failuresOf(result)]).toEqual([response, ['certificate.weak-signature']]);
+    }
+  });
 });
