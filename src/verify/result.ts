@@ -1,6 +1,6 @@
 import type { Certificate } from '../pki/certificate.js';
 import { type Check, exitCodeOfChecks } from '../support/check.js';
-import { areaOf, exitCodeOf } from '../support/codes.js';
+import { areaOf, type Code, exitCodeOf } from '../support/codes.js';
 import type { ImageDigest } from '../support/image-file.js';
 import { listWords } from '../support/text.js';
 import { formatTime } from '../support/time.js';
@@ -75,12 +75,17 @@ export function lastWord({ response, statuses }: Prediction): string {
 /** The verdict in one line, such as "would answer InvalidSignature". */
 export function verdictOf(result: TargetResult): string {
   const unchecked = result.checks.filter((check) => check.result === 'not-checked');
-  const steps = new Set(unchecked.map(({ code }) => areaOf(code)).filter((area) => area !== 'target'));
-  const names = [...steps].map((area) => (area === 'transfer' ? 'download' : area));
+  const names = [...new Set(unchecked.map(({ code }) => gapOf(code)))].filter((name) => name !== 'target');
   const gaps = names.length > 0 ? ` (not checked: ${listWords(names)})` : '';
   if (!result.ok) return `${describeRefusal(result)}${gaps}`;
   const isAssumed = unchecked.some(({ code }) => code === 'target.assumed');
   return `${isAssumed ? 'meets OCPP; not confirmed for this model' : 'would accept'}${gaps}`;
+}
+
+function gapOf(code: Code): string {
+  if (code === 'request.version-unknown') return 'firmware version';
+  if (code === 'request.message-signer-unknown') return 'message signer';
+  return areaOf(code) === 'transfer' ? 'download' : areaOf(code);
 }
 
 function describeRefusal(result: TargetResult): string {

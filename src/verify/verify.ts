@@ -100,7 +100,7 @@ function conclude(admission: Admission, download: Download, run: Run): TargetRes
     ...admission.checks,
     ...(previous ? compareWithPrevious({ version, signer: path[0], root }, previous, now) : []),
     ...(suspect ? [suspect, ...download.checks.filter(({ result }) => result !== 'pass')] : download.checks),
-    ...signature,
+    ...(suspect || download.checks.some(isFailure) ? signature.map(blameDownload) : signature),
     ...(image && run.pins ? checkImagePin(image, run.pins) : []),
     ...assumptionsOf(target),
   ].map((check) => applyStrictness(check, run));
@@ -113,6 +113,16 @@ function conclude(admission: Admission, download: Download, run: Run): TargetRes
     checks,
     chain: describeChain(path, root !== undefined),
     ...(root && { root: { subject: root.subject.text, fingerprint: root.fingerprint } }),
+  };
+}
+
+/** Nobody should sign an error page because the signature does not fit it. */
+function blameDownload(check: Check): Check {
+  if (check.code !== 'signature.other-content') return check;
+  return {
+    ...check,
+    message: 'the signature does not fit what the station would download',
+    fix: 'mend the download first',
   };
 }
 

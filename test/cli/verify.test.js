@@ -62,6 +62,10 @@ describeNeeding(['openssl', 'zip', 'unzip'], 'ocpp-fw verify', () => {
         ['Downloading', 'DownloadFailed'],
         ['Downloading', 'Downloaded', 'InvalidSignature'],
       ]);
+      expect(json.results[1].checks.at(-1)).toMatchObject({
+        code: 'signature.other-content',
+        fix: 'mend the download first',
+      });
     });
 
     test('a redirect fails on everest alone', async () => {
@@ -231,5 +235,11 @@ describeNeeding(['openssl', 'zip', 'unzip'], 'ocpp-fw verify', () => {
       expect((await cli(['verify', '.', '--root', unrelated.cert], { cwd })).code).toBe(4);
       expect((await cli(['verify', '.'], { cwd })).code).toBe(2);
     });
+  });
+
+  test('the verdict line names what was not checked', async () => {
+    const request = put(folder, 'gaps.json', JSON.stringify(payloadFor(pss, image)));
+    const { stdout } = await cliOk(['verify', request, '--image', image, '--root', root.cert, '--previous', bundle]);
+    expect(stdout).toContain('would accept (not checked: revocation, firmware version and download)');
   });
 });

@@ -21,12 +21,11 @@ export async function readCertificateField(field: string, version: OcppVersion):
   const encoded = VERSIONS[version].certificateEncoding === 'hex' ? hexBlocks(field) : pemBlocks(field);
   if (!encoded) return { certificates: await readGenerously(field), fault: encodingFault(field, version) };
   try {
-    return { certificates: encoded.map((der) => parseCertificate(der, 'it')) };
+    return { certificates: encoded.map((der) => parseCertificate(der, 'signingCertificate')) };
   } catch (error) {
-    const message = `signingCertificate holds no well-formed X.509 certificate: ${messageOf(error)}`;
     return {
       certificates: [],
-      fault: fail('certificate.malformed', message, `copy it again, or ${REMAKE}`, 'L01.FR.24'),
+      fault: fail('certificate.malformed', messageOf(error), `copy it again, or ${REMAKE}`, 'L01.FR.24'),
     };
   }
 }

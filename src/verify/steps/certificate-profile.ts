@@ -21,7 +21,10 @@ export function checkProfile(path: readonly Certificate[], target: Target): Chec
 function checkKey({ key, label }: Certificate, target: Target): Check[] {
   if (key.type === 'other' || !target.certificate.keys.includes(key.type)) {
     const message = `"${label}" has a key (${describeKey(key)}) that ${target.name} cannot use`;
-    const fix = key.type === 'rsa-pss' ? "use this key's ordinary RSA certificate" : 'use an RSA key';
+    const fix =
+      key.type === 'rsa-pss'
+        ? `send this key's ordinary RSA certificate: ocpp-fw payload … --target ${target.name}`
+        : 'use an RSA key';
     return [fail('certificate.unsupported-key', message, fix)];
   }
   const [smallest, rule] = key.type === 'ec' ? [SMALLEST_CURVE_BITS, 'A00.FR.503'] : [SMALLEST_RSA_BITS, 'A00.FR.502'];

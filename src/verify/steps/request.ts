@@ -79,7 +79,13 @@ function checkVersion({ version }: RequestUnderTest, target: Target): Check[] {
   const { versions } = target.request;
   if (versions.includes(version)) return [];
   const message = `${target.name} speaks OCPP ${listWords(versions)}, and this request is for ${version}`;
-  return [fail('request.version', message, `make the request with --ocpp ${versions[0]}`)];
+  return [
+    fail(
+      'request.version',
+      message,
+      `make the request with --ocpp ${versions[0]}, or choose the targets with --target`,
+    ),
+  ];
 }
 
 function checkFrame({ frame, version, payload }: RequestUnderTest): Check[] {

@@ -8,6 +8,8 @@ const ENDS_SOON_MS = 30 * DAY_MS;
 // Covers a clock that is off by any time zone, and spares our own certificates, which start a day early.
 const SLOW_CLOCK_MS = 23 * HOUR_MS;
 const RENEW = 'renew the certificate, and add its signature with ocpp-fw sign --add-to';
+// While the old certificate holds, requests keep taking it, because it comes first in the bundle.
+const RENEW_EARLY = `${RENEW} BUNDLE --drop-signatures`;
 
 /** Judges the dates where path validation did not. One that this station ignores is only a warning. */
 export function checkDates(path: readonly Certificate[], target: Target, now: Date): Check[] {
@@ -49,11 +51,17 @@ function checkEnd({ label, notAfter }: Certificate, { retrieveAt, installAt }: U
   const late = retrieveAt && retrieveAt > notAfter ? 'retrieve' : installAt && installAt > notAfter && 'install';
   if (late) {
     return [
-      warn('certificate.ends-before-schedule', `${ends}, before the ${late} time`, `schedule earlier, or ${RENEW}`),
+      warn(
+        'certificate.ends-before-schedule',
+        `${ends}, before the ${late} time`,
+        `schedule earlier, or ${RENEW_EARLY}`,
+      ),
     ];
   }
   const left = notAfter.getTime() - now.getTime();
-  return left <= ENDS_SOON_MS ? [warn('certificate.ends-soon', `${ends}, in ${formatDuration(left)}`, RENEW)] : [];
+  return left <= ENDS_SOON_MS
+    ? [warn('certificate.ends-soon', `${ends}, in ${formatDuration(left)}`, RENEW_EARLY)]
+    : [];
 }
 
 function checkStart({ label, notBefore }: Certificate, now: Date): Check[] {
