@@ -242,4 +242,18 @@ describeNeeding(['openssl', 'zip', 'unzip'], 'ocpp-fw verify', () => {
     const { stdout } = await cliOk(['verify', request, '--image', image, '--root', root.cert, '--previous', bundle]);
     expect(stdout).toContain('would accept (not checked: revocation, firmware version and download)');
   });
+
+  test('a common name in --signer is never taken for a path', async () => {
+    const name = 'Acme Inc. Signer';
+    const signer = acme.issue('dotted', { key: pss.key, subject: `/O=Acme/CN=${name}` });
+    const loose = ['--image', image, '--signature', put(folder, 'dotted.sig', signature), '--root', root.cert];
+    const config = put(folder, 'pin.yaml', `signer: ${name}`);
+    await cliOk(['verify', ...loose, '--cert', signer.cert, '--config', config]);
+
+    const cwd = temporaryFolder();
+    put(cwd, name, pemOf(pss));
+    const run = (pin) => cli(['verify', ...loose, '--cert', pss.cert, '--signer', pin, '--json'], { cwd });
+    expect((await run(name)).json.error.code).toBe('input.ambiguous');
+    expect((await run(`./${name}`)).code).toBe(0);
+  });
 });

@@ -56,7 +56,7 @@ export const commonFlags = {
   target: {
     value: 'TARGET',
     repeat: true,
-    path: 'if-file',
+    path: /[./\\]/,
     help: 'a built-in target, a target file or all (default: ocpp)',
   },
   ocpp: { value: 'VERSION', choices: ['1.6', '1.6-ed1', '2.0.1', '2.1'], help: 'the OCPP version (default: 1.6)' },

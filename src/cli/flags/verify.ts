@@ -1,10 +1,13 @@
 import type { Flag } from '../framework/flag.js';
 
+/** A common name may hold dots and slashes too, as in "Acme A/S" or "Acme Inc. Signer". */
+export const SIGNER_FILE = /\.(pem|crt|cer|der|p7[bc]|p12|pfx)$|^(\.{0,2}|[a-z]:)[\\/]/i;
+
 export const verifyFlags = {
   signer: {
     value: 'SIGNER',
     repeat: true,
-    path: 'if-file',
+    path: SIGNER_FILE,
     help: 'the signer that you expect: its certificate file, its SHA-256 fingerprint or its common name',
   },
   installed: { value: 'FILE', path: true, help: "a station's answer to GetInstalledCertificateIds" },

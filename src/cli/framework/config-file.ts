@@ -67,7 +67,7 @@ function readValue(node: unknown, name: string, flag: Flag, folder: string, loca
 }
 
 function resolvePath(value: string, kind: Flag['path'], folder: string): string {
-  const isPath = kind === true || (kind === 'if-file' && /[./\\]/.test(value));
+  const isPath = kind instanceof RegExp ? kind.test(value) : kind;
   return isPath && value !== '-' && !URI.test(value) && !isAbsolute(value) ? join(folder, value) : value;
 }
 

@@ -7,8 +7,8 @@ export interface Flag {
   choices?: readonly string[];
   /** Parsed for the command: a duration into milliseconds, a size into bytes, a time relative to `--at`. */
   type?: 'integer' | 'duration' | 'size' | 'time';
-  /** In a config file the value is relative to that file, unless it is a URI. `if-file` spares bare names too. */
-  path?: true | 'if-file';
+  /** In a config file the value is relative to that file, unless it is a URI. A pattern tells paths from names. */
+  path?: true | RegExp;
   /** In a config file a value may also be a mapping with these keys; `path` marks those relative to the file. */
   fields?: Readonly<Record<string, 'text' | 'path'>>;
 }

@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { stat } from 'node:fs/promises';
 import { leafOf, readCertificates } from '../../pki/read-certificates.js';
 import { OcppFwError } from '../../support/errors.js';
 import { readSmallFile } from '../../support/read-file.js';
@@ -7,6 +7,7 @@ import { builtInTargets, DEFAULT_TARGET, loadTargets } from '../../verify/target
 import type { Target } from '../../verify/targets/target.js';
 import { loadTrust } from '../../verify/trust.js';
 import type { VerifyOptions } from '../../verify/verify.js';
+import { SIGNER_FILE } from '../flags/verify.js';
 import type { Context } from '../framework/command.js';
 import { DOWNLOAD_FLAGS, downloadOptionsOf } from './downloading.js';
 
@@ -74,6 +75,9 @@ function imagePinOf(text: string): string {
 
 async function signerPinOf(text: string): Promise<SignerPin> {
   if (SHA256_HEX.test(normaliseHash(text))) return { fingerprint: normaliseHash(text) };
-  const isFile = existsSync(text) || /\.(pem|crt|cer|der)$/i.test(text);
-  return isFile ? { certificate: leafOf(await readCertificates(text)) } : { commonName: text };
+  if (SIGNER_FILE.test(text)) return { certificate: leafOf(await readCertificates(text)) };
+  // A vendor's file that happens to bear the expected name must not become the pin.
+  if (!(await stat(text).catch(() => undefined))?.isFile()) return { commonName: text };
+  const fix = `for the file write ./${text}; for the name, run this from another folder`;
+  throw new OcppFwError('input.ambiguous', `--signer ${text} may be a common name or a file`, fix);
 }
