@@ -3,6 +3,7 @@ import { DEFAULT_VERSION, type OcppVersion } from '../ocpp/versions.js';
 import type { Certificate } from '../pki/certificate.js';
 import type { Crl } from '../pki/crl.js';
 import { checkToError, decisiveFailure, type Warn } from '../support/check.js';
+import { areaOf } from '../support/codes.js';
 import { urlHoldsSecret } from '../support/secrets.js';
 import { PRIVATE_MODE, writeSmallFile } from '../support/write-file.js';
 import { admitRequest, judgeSignature } from '../verify/l01.js';
@@ -38,7 +39,11 @@ export async function requestFor(signed: SignedImage, target: Target, options: P
   });
   const failure = decisiveFailure(offer.checks);
   if (failure) throw checkToError(failure);
-  for (const check of offer.checks) if (check.result === 'warn') options.warn?.(check);
+  for (const check of offer.checks) {
+    // A request has no verdict to show that the lists which were given said nothing.
+    const isUnanswered = crls.length > 0 && check.result === 'not-checked' && areaOf(check.code) === 'revocation';
+    if (check.result === 'warn' || isUnanswered) options.warn?.({ ...check, result: 'warn' });
+  }
   if (others) {
     const judged = others.targets.map(async (other) => {
       const admission = await admitRequest(offer, other, { trust, now });

@@ -8,6 +8,7 @@ import { describeNeeding } from '../helpers/needs.js';
 import { schemaErrors } from '../helpers/ocpp-schemas.js';
 import { EXTENSIONS, makeCertificate } from '../helpers/openssl.js';
 import { failuresOf, makeManufacturer, pemOf } from '../helpers/requests.js';
+import { issue, makeCrl } from '../pki/openssl-ca.js';
 
 const LOCATION = 'https://fw.example.com/firmware.fwi';
 
@@ -160,5 +161,29 @@ describeNeeding(['openssl'], 'ocpp-fw payload', () => {
       expect.objectContaining({ code: 'request.message-signer-unknown', result: 'not-checked' }),
     );
     expect(failuresOf(await judged('--message-cert', rsa.cert))).toEqual(['request.message-signature']);
+  });
+
+  test('says so when the CRL that it was given does not cover the signer', async () => {
+    const args = ['--root', root.cert, '--crl', makeCrl(issue('stranger')), '--target', 'ocpp', '--json'];
+    expect((await run(args)).json.warnings).toMatchObject([{ code: 'revocation.foreign' }]);
+    expect((await run([...args, '--strict'])).code).toBe(5);
+  });
+
+  test("warns of the config's other targets, ocpp among them", async () => {
+    const signature = put(folder, 'pkcs1.sig', sign('sha256', readFileSync(image), readFileSync(rsa.key)));
+    const config = put(folder, 'targets.yaml', 'target: [everest, ocpp]');
+    const { json } = await run(
+      ['--config', config, '--json'],
+      ['--image', image, '--signature', signature, '--cert', rsa.cert],
+    );
+    expect(json.warnings).toMatchObject([{ message: expect.stringMatching(/^ocpp would refuse/) }]);
+  });
+
+  test.each([
+    [['--format', 'frame', '--message-cert', rsa.cert], 'usage.invalid'],
+    [['--station', 'A'], 'usage.invalid'],
+    [['--format', 'steve', '--station', 'A', '--install-at', 'now'], 'request.csms-limit'],
+  ])('does not pass over %j', async (args, code) => {
+    expect((await run([...args, '--json'])).json.error.code).toBe(code);
   });
 });

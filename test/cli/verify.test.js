@@ -256,4 +256,9 @@ describeNeeding(['openssl', 'zip', 'unzip'], 'ocpp-fw verify', () => {
     expect((await run(name)).json.error.code).toBe('input.ambiguous');
     expect((await run(`./${name}`)).code).toBe(0);
   });
+
+  test('loose files have no message for --message-cert to check', async () => {
+    const loose = ['--image', image, '--signature', put(folder, 'loose.sig', signature), '--cert', pss.cert];
+    expect((await verify(...loose, '--message-cert', pss.cert)).json.error.code).toBe('usage.invalid');
+  });
 });

@@ -1,6 +1,6 @@
 import { openBundle } from '../../bundle/read-bundle.js';
 import { callFrame } from '../../ocpp/frame.js';
-import type { UpdateRequest } from '../../ocpp/update-request.js';
+import type { RequestFields, UpdateRequest } from '../../ocpp/update-request.js';
 import { DEFAULT_VERSION, type OcppVersion, VERSIONS } from '../../ocpp/versions.js';
 import { leafOf, readCertificates } from '../../pki/read-certificates.js';
 import { requestFor, writeRequest } from '../../release/payload.js';
@@ -62,13 +62,14 @@ export default defineCommand({
     if (!location) throw missingFlag('location', 'the address from which stations download the image');
     if (crls.length > 0 && roots.length === 0)
       throw missingFlag('root', 'a CRL can only be checked against its issuer');
+    if (!settings['sign-message']) refuseFlags(context, ['message-cert'], 'without --sign-message');
+    if (settings.format !== 'steve') refuseFlags(context, ['station', 'stations'], 'without --format steve');
     const version = versionOf(context);
-    const { target, chosen } = await targetOf(context);
-    const fields = requestFieldsOf(settings);
-    if (settings.format === 'steve') fields.retrieveAt = futureTime(fields.retrieveAt, now);
+    const { target, others } = await targetOf(context);
+    const given = requestFieldsOf(settings);
+    const fields = settings.format === 'steve' ? withSteveTimes(given, now) : given;
 
     const trust = roots.length > 0 ? await loadTrust({ roots, intermediates, crls }) : {};
-    const others = { targets: unchosenTargets(chosen), warn: context.advise };
     const request = await requestFor(await readSigned(context), target, {
       location,
       now,
@@ -76,7 +77,7 @@ export default defineCommand({
       fields,
       ...trust,
       warn,
-      others,
+      others: { targets: others, warn: context.advise },
     });
     const payload = await inFormat(request, version, context);
     const json = { target: target.name, ocpp: version, action: VERSIONS[version].updateAction };
@@ -94,9 +95,9 @@ async function readSigned(context: PayloadContext): Promise<SignedImage> {
 }
 
 /** A config names every target of a release, which says nothing on which one this request is for. */
-async function targetOf({ settings, originOf }: PayloadContext): Promise<{ target: Target; chosen: string[] }> {
+async function targetOf({ settings, originOf }: PayloadContext): Promise<{ target: Target; others: Target[] }> {
   const [target, ...more] = await loadTargets(settings.target);
-  if (more.length === 0) return { target: target as Target, chosen: settings.target };
+  if (more.length === 0) return { target: target as Target, others: unchosenTargets(settings.target) };
   if (originOf('target') === 'flag') {
     throw new OcppFwError(
       'usage.invalid',
@@ -104,7 +105,7 @@ async function targetOf({ settings, originOf }: PayloadContext): Promise<{ targe
       'name one; ocpp-fw release writes a request for each',
     );
   }
-  return { target: target as Target, chosen: [] };
+  return { target: target as Target, others: more };
 }
 
 function versionOf({ settings: { format = 'json', ocpp } }: PayloadContext): OcppVersion {
@@ -117,8 +118,13 @@ function versionOf({ settings: { format = 'json', ocpp } }: PayloadContext): Ocp
   );
 }
 
-function futureTime(time: Date | undefined, now: Date): Date {
-  return time && time > now ? time : new Date(now.getTime() + STEVE_LEAD_MS);
+function withSteveTimes(fields: Partial<RequestFields>, now: Date): Partial<RequestFields> {
+  const { retrieveAt, installAt } = fields;
+  if (installAt && installAt <= now) {
+    const fix = 'give a later --install-at, or leave it out';
+    throw new OcppFwError('request.csms-limit', 'SteVe refuses an install time that is not in the future', fix);
+  }
+  return retrieveAt && retrieveAt > now ? fields : { ...fields, retrieveAt: new Date(now.getTime() + STEVE_LEAD_MS) };
 }
 
 async function inFormat(request: UpdateRequest, version: OcppVersion, context: PayloadContext): Promise<unknown> {

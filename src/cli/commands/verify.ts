@@ -80,6 +80,7 @@ async function judge(context: Context<Name>, options: VerifyOptions): Promise<Ju
     verifySignedImage(signed, { ...options, firmwareVersion, location, version, fields: requestFieldsOf(settings) });
   if (path === undefined) {
     if (!settings.image && !settings.signature) throw nothingToVerify();
+    refuseFlags(context, ['message-cert'], 'with loose files');
     return { verification: await judgeSigned(await readLooseFiles(looseFilesOf(settings), progress)) };
   }
 
