@@ -11,9 +11,9 @@ export function isObject(value: unknown): value is Record<string, unknown> {
 
 /**
  * The JSON objects and frames in a file or in lines of a log. Nothing is taken from inside a broken value,
- * so that a truncated request is never mistaken for a whole one.
+ * so that a truncated request is never mistaken for a whole one. `onBroken` is told where each such value lies.
  */
-export function findJson(text: string): unknown[] {
+export function findJson(text: string, onBroken?: (start: number, end: number) => void): unknown[] {
   const whole = tryParse(text);
   if (whole !== undefined) return [whole];
   const values: unknown[] = [];
@@ -24,6 +24,7 @@ export function findJson(text: string): unknown[] {
     if (value === undefined) broken++;
     else values.push(value);
     const next = value === undefined ? search(NEXT_LOG_ENTRY, text, start) : (end as number);
+    if (value === undefined) onBroken?.(start, next < 0 ? text.length : next);
     start = next < 0 ? next : search(JSON_START, text, next);
   }
   return values;

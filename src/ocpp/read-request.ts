@@ -1,6 +1,6 @@
 import type { Certificate } from '../pki/certificate.js';
 import { type Check, errorToCheck, fail, notChecked, pass } from '../support/check.js';
-import { OcppFwError } from '../support/errors.js';
+import { messageOf, OcppFwError } from '../support/errors.js';
 import { readSmallFile } from '../support/read-file.js';
 import { decodeText } from '../support/text.js';
 import { findJson, isObject } from './embedded-json.js';
@@ -28,6 +28,7 @@ type Found = Pick<ReceivedRequest, 'payload' | 'frame'>;
 
 const UPDATE_ACTION = /^(Signed)?UpdateFirmware(-Signed)?$/;
 const SIGNED_SUFFIX = /-Signed$/;
+const PART_OF_REQUEST = /UpdateFirmware(-Signed)?\\?"|"(firmware|signingCertificate)\\?"/;
 const DEEPEST_NESTING = 4;
 
 export async function readRequest(path: string, options: ReadRequestOptions = {}): Promise<ReceivedRequest> {
@@ -46,9 +47,13 @@ export async function decodeRequest(
 }
 
 function onlyRequest(text: string, source: string): Found {
-  const all = findJson(text).flatMap((value) => requestsIn(value, 0));
+  // A broken request beside a whole one may be the very one that the user asks about.
+  const values = findJson(text, (start, end) => {
+    if (PART_OF_REQUEST.test(text.slice(start, end))) throw brokenRequestError(text, start, end, source);
+  });
+  const all = values.flatMap((value) => requestsIn(value, 0));
   const [first] = all;
-  if (!first) throw noRequestError(text, source);
+  if (!first) throw noRequestError(source);
   const distinct = new Set(all.map(({ payload }) => JSON.stringify(payload))).size;
   if (distinct > 1) {
     const fix = 'keep only the one that you want checked';
@@ -114,11 +119,25 @@ async function openEnvelope(found: Found, certificates: Certificate[]): Promise<
   }
 }
 
-function noRequestError(text: string, source: string): OcppFwError {
-  if (/UpdateFirmware|"firmware"|"requestId"/.test(text) && findJson(text).length === 0) {
-    const fix = 'copy the whole request again; a line break inside a string must be written \\n';
-    return new OcppFwError('input.not-a-request', `${source} is cut short, or is not valid JSON`, fix);
+function brokenRequestError(text: string, start: number, end: number, source: string): OcppFwError {
+  const line = text.slice(0, start + faultOffset(text.slice(start, end).trimEnd())).split('\n').length;
+  const message = `${source} line ${line}: the request is cut short, or is not valid JSON`;
+  const fix =
+    'copy the whole request again, and it alone; JSON takes no trailing comma, and a line break inside a string is written \\n';
+  return new OcppFwError('input.not-a-request', message, fix);
+}
+
+/** Only the position: the parser's message quotes the text, which may hold a password. */
+function faultOffset(json: string): number {
+  try {
+    JSON.parse(json);
+  } catch (error) {
+    return Number(/at position (\d+)/.exec(messageOf(error))?.[1] ?? 0);
   }
+  return 0;
+}
+
+function noRequestError(source: string): OcppFwError {
   const fix = 'give the JSON payload or frame of the update request; ocpp-fw inspect tells what a file is';
   return new OcppFwError('input.not-a-request', `${source} holds no firmware update request`, fix);
 }

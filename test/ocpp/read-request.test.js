@@ -85,3 +85,11 @@ test('any bytes give a request or an explained error', async () => {
 test('a megabyte of open brackets is refused', async () => {
   await expect(decode('[2,\nx'.repeat(200_000))).rejects.toMatchObject({ code: 'input.not-a-request' });
 });
+
+test.each([
+  ['a trailing comma', pretty.replace('"c2ln"', '"c2ln",'), 9],
+  ['a cut request after a whole one', `send ${frame()}\nsend ${frame().slice(0, 90)}`, 2],
+  ['a cut request before a whole one', `send ${frame().slice(0, 90)}\nsend ${frame()}`, 1],
+])('%s is refused with its line', async (_, text, line) => {
+  await expect(decode(text)).rejects.toThrow(`request.json line ${line}: the request is cut short`);
+});
