@@ -27,6 +27,9 @@ to: public
 # The address at which charge points see that place. This is the one of `ocpp-fw serve public`.
 public-url: https://localhost:8443/
 
+# The folder that `ocpp-fw rehearse` serves meanwhile, if a request points to it on this machine.
+serve: public
+
 # Where `ocpp-fw release` writes the bundle and the requests.
 out: release
 

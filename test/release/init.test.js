@@ -42,6 +42,7 @@ describeNeeding(['openssl', 'git'], 'init', () => {
       target: 'all',
       to: 'public',
       'public-url': 'https://localhost:8443/',
+      serve: 'public',
       out: 'release',
     });
   });

@@ -22,7 +22,7 @@ export default defineCommand({
     'It exits 0 only if the station reports Installed for this request, and 10 if it refuses, fails or stays away.\n' +
     'The password for profiles 1 and 2 comes from OCPP_FW_CSMS_PASSWORD.',
   examples: [
-    'ocpp-fw rehearse release/request.ocpp.json --root keys/root.pem --simulate --serve public',
+    'ocpp-fw rehearse release/request.ocpp.json --root keys/root.pem --simulate',
     'ocpp-fw rehearse request.json --root keys/root.pem --listen 0.0.0.0:9000 --report rehearsal.html',
     'ocpp-fw rehearse --suite --image firmware.bin --root keys/root.pem --root-key keys/root.key --yes',
     'ocpp-fw rehearse --learn wallbox.json --image firmware.bin --simulate --target everest --yes',

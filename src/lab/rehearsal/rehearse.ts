@@ -29,6 +29,8 @@ export interface RehearseOptions extends LabOptions {
   verify?: VerifyOptions;
   /** A published folder to serve meanwhile at the request's location, which must be on loopback. */
   serve?: string;
+  /** Leave `serve` aside if the request's location is no file of that folder. */
+  serveIfPublished?: boolean;
 }
 
 export interface Rehearsal extends LabRecord {
@@ -53,8 +55,11 @@ export async function rehearse(
 ): Promise<Rehearsal> {
   const request = sendableRequest(payload, version, timingOf(options.timing).timeoutMs);
   if (options.serve === undefined) return rehearseValid(request, version, options);
-  const { serveAt } = await import('./serve-at.js');
-  const server = await serveAt(request.firmware.location, options.serve);
+  const { isPublishedIn, serveAt } = await import('./serve-at.js');
+  const { location } = request.firmware;
+  if (options.serveIfPublished && !isPublishedIn(location, options.serve))
+    return rehearseValid(request, version, options);
+  const server = await serveAt(location, options.serve, options.warn);
   return rehearseValid(request, version, trusting(options, server.caPem)).finally(server.close);
 }
 

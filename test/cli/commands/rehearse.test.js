@@ -1,8 +1,8 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { BareStation, updating } from '../../helpers/bare-station.js';
-import { cli, startCli } from '../../helpers/cli.js';
-import { put } from '../../helpers/files.js';
+import { cli, cliOk, startCli } from '../../helpers/cli.js';
+import { put, temporaryFolder } from '../../helpers/files.js';
 import { describeNeeding } from '../../helpers/needs.js';
 import { EXTENSIONS, makeCertificate } from '../../helpers/openssl.js';
 import { freePort } from '../../helpers/ports.js';
@@ -45,6 +45,24 @@ describeNeeding(['openssl'], 'ocpp-fw rehearse', () => {
     put(cwd, 'local.json', JSON.stringify(release.payload({ location })));
     const { json } = await rehearse('local.json --root root.pem --simulate --serve public --json');
     expect(json).toMatchObject({ ok: true, diagnosis: { agrees: true } });
+  });
+
+  test('needs no other flag than --simulate in a new project, wherever the image is served', async () => {
+    const project = { cwd: temporaryFolder() };
+    const port = await freePort();
+    await cliOk(['init', '--org', 'Acme'], project);
+    await cliOk(['release', release.image, '--public-url', `https://localhost:${port}/`], project);
+    const simulate = (...args) => cli(['rehearse', ...args, '--simulate', '--json'], project);
+    const installed = { code: 0, json: { status: 'Installed' } };
+    expect(await simulate('release/request.ocpp.json')).toMatchObject(installed);
+    expect(await simulate(`${cwd}/request.json`, '--root', release.rootFiles.cert)).toMatchObject(installed);
+
+    const server = startCli(['serve', 'public', '--port', String(port)], project);
+    onTestFinished(() => server.stop());
+    await server.waitFor(/https:/);
+    const beside = await simulate('release/request.ocpp.json');
+    expect(beside).toMatchObject(installed);
+    expect(beside.json.warnings).toMatchObject([{ code: 'transfer.cannot-listen' }]);
   });
 
   test("exits 10 on a refusal, with our diagnosis beside the station's answer", async () => {

@@ -25,6 +25,7 @@ export async function rehearseRequest(context: LabContext, path: string): Promis
   const rehearsal = await rehearse(request, {
     ...options,
     serve: settings.serve,
+    serveIfPublished: context.originOf('serve') !== 'flag',
     verify: trust && { targets: [target], trust, now, image, download: { ...download, progress } },
     simulate: settings.simulate ? { target, roots: preinstalled, crls: trust?.crls, download } : undefined,
   });
