@@ -16,7 +16,7 @@ import type { VerifyOptions } from '../../verify/verify.js';
 import { type Context, defineCommand } from '../framework/command.js';
 import { readSecret } from '../shared/prompt.js';
 import { reportWriter } from '../shared/reports.js';
-import { REQUEST_FLAGS, requestFieldsOf } from '../shared/requesting.js';
+import { REQUEST_FLAGS, requestFieldsOf, warnOfEnvelope } from '../shared/requesting.js';
 import { formatAnswers, formatRun } from '../shared/rollout-text.js';
 import { formatVerification } from '../shared/verdict.js';
 import { unchosenTargets, VERIFY_FLAGS, verifyOptionsOf } from '../shared/verifying.js';
@@ -138,7 +138,7 @@ async function connectionOptionsOf({ settings }: RolloutContext): Promise<Connec
 }
 
 async function releaseOf(
-  { args: [path = ''], settings, originOf, progress }: RolloutContext,
+  { args: [path = ''], settings, originOf, progress, warn }: RolloutContext,
   { via }: ConnectionOptions,
 ): Promise<Release> {
   const { location, ocpp: version = CENTRAL_SYSTEMS[via].versions[0] } = settings;
@@ -151,6 +151,7 @@ async function releaseOf(
     );
   }
   if (input.kind === 'request') {
+    warnOfEnvelope(input.request, warn);
     if (originOf('location') !== 'flag') return { request: input.request };
     throw new OcppFwError('usage.invalid', '--location does not go with a request', 'leave it out, or give the bundle');
   }

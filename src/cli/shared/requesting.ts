@@ -1,4 +1,6 @@
+import type { ReceivedRequest } from '../../ocpp/read-request.js';
 import type { RequestFields } from '../../ocpp/update-request.js';
+import { type Warn, warn } from '../../support/check.js';
 import { missingFlag } from '../../support/errors.js';
 import type { LooseFiles } from '../../verify/inputs/loose-files.js';
 import type { Settings } from '../flags/index.js';
@@ -22,4 +24,12 @@ export function looseFilesOf({ image, signature, cert }: Settings<(typeof LOOSE_
   if (!signature) throw missingFlag('signature', purpose);
   if (cert.length === 0) throw missingFlag('cert', purpose);
   return { image, signature, certificates: cert };
+}
+
+/** For a command that sends a request's payload in a frame of its own. */
+export function warnOfEnvelope({ envelope }: ReceivedRequest, report: Warn): void {
+  if (!envelope) return;
+  const message = 'the request is a signed message, and only its payload is sent, without that signature';
+  const fix = 'if the stations take signed messages only, have their central system sign and send it';
+  report(warn('request.envelope-dropped', message, fix));
 }

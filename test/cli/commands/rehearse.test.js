@@ -1,5 +1,8 @@
+import { createPrivateKey } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
+import { signMessage } from '../../../src/ocpp/signed-message.js';
+import { keyObjectSigner } from '../../../src/signing/signers/key-object.js';
 import { BareStation, updating } from '../../helpers/bare-station.js';
 import { cli, cliOk, startCli } from '../../helpers/cli.js';
 import { put, temporaryFolder } from '../../helpers/files.js';
@@ -63,6 +66,15 @@ describeNeeding(['openssl'], 'ocpp-fw rehearse', () => {
     const beside = await simulate('release/request.ocpp.json');
     expect(beside).toMatchObject(installed);
     expect(beside.json.warnings).toMatchObject([{ code: 'transfer.cannot-listen' }]);
+  });
+
+  test('says that a signed message is sent without its signature', async () => {
+    const message = { action: 'UpdateFirmware', messageType: 2, payload: release.payload() };
+    const signer = keyObjectSigner(createPrivateKey(read('signer.key')));
+    const { action, payload } = await signMessage(message, signer);
+    put(cwd, 'signed.json', JSON.stringify([2, 'a', action, payload]));
+    const { json } = await rehearse('signed.json --root root.pem --simulate --json');
+    expect(json).toMatchObject({ ok: true, warnings: [{ code: 'request.envelope-dropped' }] });
   });
 
   test("exits 10 on a refusal, with our diagnosis beside the station's answer", async () => {

@@ -2,6 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { beforeEach, describe, expect, test } from 'vitest';
+import { generateKey } from '../../../src/pki/issuing/generate-key.js';
 import { LOGIN } from '../../helpers/central-systems.js';
 import { cliOk, startCli } from '../../helpers/cli.js';
 import { put } from '../../helpers/files.js';
@@ -123,6 +124,16 @@ describe('ocpp-fw rollout', () => {
       pending: ['C'],
     });
     expect(lockFiles()).toEqual([]);
+  });
+
+  test('says that a signed message is sent without its signature', async () => {
+    const key = put(fleet.folder, 'message.key', (await generateKey('p-256')).export({ type: 'pkcs8', format: 'pem' }));
+    const signing = ['--format', 'frame', '--sign-message', key, '-o', 'signed.json'];
+    await cliOk(['payload', fleet.release.bundle.path, '--location', fleet.location, ...signing], {
+      cwd: fleet.folder,
+    });
+    const { json } = await rollout(['--json'], { input: 'signed.json' });
+    expect(json.warnings.map(({ code }) => code)).toContain('request.envelope-dropped');
   });
 
   test('refuses a second rollout on a journal that is in use', async () => {

@@ -5,6 +5,7 @@ import { digestImage } from '../../../support/image-file.js';
 import { loadTrust } from '../../../verify/trust.js';
 import { downloadOptionsOf } from '../downloading.js';
 import { oneTarget } from '../one-target.js';
+import { warnOfEnvelope } from '../requesting.js';
 import { formatVerification } from '../verdict.js';
 import { type LabContext, labOptionsOf } from './options.js';
 import type { Presentation } from './output.js';
@@ -12,6 +13,7 @@ import type { Presentation } from './output.js';
 export async function rehearseRequest(context: LabContext, path: string): Promise<Presentation> {
   const { settings, now, progress } = context;
   const request = await readRequest(path, { version: settings.ocpp });
+  warnOfEnvelope(request, context.warn);
   const options = await labOptionsOf(context);
   const target = await oneTarget(settings.target);
   const download = await downloadOptionsOf(settings);
