@@ -7,7 +7,7 @@ import { present } from '../shared/lab/output.js';
 export default defineCommand({
   arguments: { '[request]': 'the update request: a payload, a frame or a line of a log' },
   flags: LAB_FLAGS,
-  flagOnly: ['target', 'image', 'location', 'org', 'report', 'tls-cert', 'tls-key', 'suite', 'learn'],
+  flagOnly: ['target', 'image', 'location', 'org', 'report', 'tls-cert', 'tls-key', 'suite', 'learn', 'yes'],
   flagHelp: {
     id: 'admit only this station (default: the first that connects)',
     root: 'a manufacturer root that the station should have, for our diagnosis; or the test CA',

@@ -138,6 +138,11 @@ describeNeeding(['openssl'], 'ocpp-fw rehearse', () => {
     expect(json.results).toMatchObject([{ target: 'wallbox', ok: false, securityEvent: 'InvalidFirmwareSignature' }]);
   });
 
+  test('takes --yes from the command line alone', async () => {
+    const { code, json } = await rehearse('--suite --image firmware.bin --simulate --json', { OCPP_FW_YES: '1' });
+    expect([code, json.error.code]).toEqual([2, 'usage.unconfirmed']);
+  });
+
   test.each([
     ['', 2, 'nothing to rehearse'],
     ['request.json --suite', 2, 'do not go together'],
