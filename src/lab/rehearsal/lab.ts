@@ -3,7 +3,6 @@ import type { Certificate } from '../../pki/certificate.js';
 import { type Check, errorToCheck, type Warn, warn } from '../../support/check.js';
 import { messageOf, OcppFwError } from '../../support/errors.js';
 import { registerSecret } from '../../support/secrets.js';
-import { refuseExisting } from '../../support/write-file.js';
 import type { Security } from '../bench/admission.js';
 import { Bench, type StationInfo } from '../bench/bench.js';
 import { type FileServer, openFileServer } from '../bench/file-server.js';
@@ -12,7 +11,7 @@ import { type Address, DEFAULT_PORT, isLoopback, LOOPBACK } from '../bench/liste
 import type { TimelineEntry } from '../bench/timeline.js';
 import { type Timing, timingOf } from '../bench/timing.js';
 import { installRoot } from './inventory.js';
-import { fetchSecurityLog, type LogDestination } from './security-log.js';
+import { checkLogDestination, fetchSecurityLog, type LogDestination } from './security-log.js';
 import type { Simulation } from './simulation.js';
 
 /** What a rehearsal, the suite and learning have in common. */
@@ -63,7 +62,7 @@ export async function withLab<T extends object>(
   work: (lab: Lab) => Promise<T>,
 ): Promise<T & LabRecord> {
   const { securityLog, force } = options;
-  if (securityLog && 'file' in securityLog && !force) refuseExisting(securityLog.file);
+  if (securityLog) checkLogDestination(securityLog, force);
   const closers: Closer[] = [];
   try {
     const lab = await openLab(version, options, closers);

@@ -2,7 +2,8 @@ import { type Check, pass, warn } from '../../support/check.js';
 import { OcppFwError } from '../../support/errors.js';
 import { formatSize } from '../../support/sizes.js';
 import { formatDuration, SECOND_MS } from '../../support/time.js';
-import { PRIVATE_MODE, writeSmallFile } from '../../support/write-file.js';
+import { PRIVATE_MODE, refuseExisting, writeSmallFile } from '../../support/write-file.js';
+import { parseAddress } from '../../transfer/address.js';
 import type { Bench } from '../bench/bench.js';
 import type { FileServer } from '../bench/file-server.js';
 import type { Recorded, StatusEvent } from '../bench/journal.js';
@@ -10,7 +11,19 @@ import type { Recorded, StatusEvent } from '../bench/journal.js';
 /** A file here, which the bench receives over HTTP, or a folder on a server of one's own. */
 export type LogDestination = { file: string } | { url: string };
 
-const FIX = 'check that the station can reach --files-port over HTTP, or name a server of your own with --log-url';
+const FILE_FIX = 'check that the station can reach --files-port over HTTP, or name a server of your own with --log-url';
+const URL_FIX = 'check that the station has this protocol, and may write to --log-url';
+const URL_LENGTH = 512;
+
+/** Finds before the update what would otherwise show only after it. */
+export function checkLogDestination(destination: LogDestination, overwrite?: boolean): void {
+  if ('file' in destination) {
+    if (!overwrite) refuseExisting(destination.file);
+  } else if (!parseAddress(destination.url) || destination.url.length > URL_LENGTH) {
+    const fix = `give an ftp(s):// or http(s):// URL of at most ${URL_LENGTH} characters`;
+    throw new OcppFwError('usage.invalid', '--log-url is no address that a station can upload to', fix);
+  }
+}
 
 /** N01. A log that does not come is a warning, since the update's outcome stands without it. */
 export async function fetchSecurityLog(
@@ -19,7 +32,8 @@ export async function fetchSecurityLog(
   destination: LogDestination,
   overwrite?: boolean,
 ): Promise<Check> {
-  const missing = (why: string): Check => warn('station.no-log', `no security log: ${why}`, FIX, 'N01');
+  const fix = 'url' in destination ? URL_FIX : FILE_FIX;
+  const missing = (why: string): Check => warn('station.no-log', `no security log: ${why}`, fix, 'N01');
   try {
     const location = 'url' in destination ? destination.url : (await files()).uploadUrl;
     const fault = await requestUpload(bench, location);

@@ -1,5 +1,7 @@
 import { createPrivateKey } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { text } from 'node:stream/consumers';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { signMessage } from '../../../src/ocpp/signed-message.js';
 import { keyObjectSigner } from '../../../src/signing/signers/key-object.js';
@@ -8,7 +10,7 @@ import { cli, cliOk, startCli } from '../../helpers/cli.js';
 import { put, temporaryFolder } from '../../helpers/files.js';
 import { describeNeeding } from '../../helpers/needs.js';
 import { EXTENSIONS, makeCertificate } from '../../helpers/openssl.js';
-import { freePort } from '../../helpers/ports.js';
+import { freePort, LOOPBACK, listen } from '../../helpers/ports.js';
 import { makeRelease } from '../../lab/rehearsal/release.js';
 
 describeNeeding(['openssl'], 'ocpp-fw rehearse', () => {
@@ -75,6 +77,38 @@ describeNeeding(['openssl'], 'ocpp-fw rehearse', () => {
     put(cwd, 'signed.json', JSON.stringify([2, 'a', action, payload]));
     const { json } = await rehearse('signed.json --root root.pem --simulate --json');
     expect(json).toMatchObject({ ok: true, warnings: [{ code: 'request.envelope-dropped' }] });
+  });
+
+  test("--log-url has the log uploaded to one's own server, and masks its password", async () => {
+    const uploads = [];
+    const server = createServer(async (request, response) => {
+      uploads.push({ path: request.url, login: request.headers.authorization, body: await text(request) });
+      response.writeHead(request.url.startsWith('/logs/') ? 201 : 403).end();
+    });
+    onTestFinished(() => server.close().closeAllConnections());
+    const url = `http://lab:hunter22@${LOOPBACK}:${await listen(server)}`;
+    const simulate = 'request.json --root root.pem --simulate';
+
+    const { code, stdout, stderr } = await rehearse(
+      `${simulate} --log-url ${url}/logs/ --frames log.jsonl --report log.md`,
+    );
+    expect([code, stdout]).toEqual([0, expect.stringContaining('its security log is at')]);
+    expect(uploads).toEqual([
+      {
+        path: expect.stringMatching(/^\/logs\/SIM-1-SecurityLog/),
+        login: `Basic ${btoa('lab:hunter22')}`,
+        body: expect.stringContaining('FirmwareUpdated'),
+      },
+    ]);
+    expect(stdout + stderr + read('log.jsonl') + read('log.md')).not.toContain('hunter22');
+
+    const { json } = await rehearse(`${simulate} --log-url ${url}/closed/ --json`);
+    expect(json.checks.at(-1)).toMatchObject({
+      result: 'warn',
+      code: 'station.no-log',
+      message: expect.stringContaining('PermissionDenied'),
+      fix: expect.stringContaining('write to --log-url'),
+    });
   });
 
   test("exits 10 on a refusal, with our diagnosis beside the station's answer", async () => {
@@ -153,6 +187,8 @@ describeNeeding(['openssl'], 'ocpp-fw rehearse', () => {
     ['request.json --profile 1 --tls-cert server.pem --tls-key server.key', 2, 'does not use --tls-cert'],
     ['request.json --tls-cert server.pem --tls-key root.key', 9, 'is not the key of'],
     ['remote.json --serve .', 2, 'on loopback only'],
+    ['request.json --log-url logs', 2, 'is no address'],
+    [`request.json --log-url ftp://localhost/${'a'.repeat(512)}`, 2, 'is no address'],
     ['request.json --timeout 0', 2, 'more than 0'],
     ['request.json --security-log root.pem', 8, 'already exists'],
     ['--suite --image firmware.bin --simulate', 2, 'may install the image'],
