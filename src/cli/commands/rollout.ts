@@ -6,6 +6,7 @@ import type { Release } from '../../rollout/planning/fleet.js';
 import { rollOut } from '../../rollout/rollout.js';
 import { CENTRAL_SYSTEMS, type ConnectionOptions } from '../../rollout/systems/connection.js';
 import { exitCodeOfChecks } from '../../support/check.js';
+import { onInterrupt } from '../../support/cleanup.js';
 import { exitCodeOf } from '../../support/codes.js';
 import { missingFlag, OcppFwError } from '../../support/errors.js';
 import { secretFromEnvironment } from '../../support/secrets.js';
@@ -63,6 +64,7 @@ export default defineCommand({
     const { args, settings, now } = context;
     const writeReports = await reportWriter(settings.report);
     const options = await optionsOf(context);
+    if (options.send) onInterrupt(() => context.note('The journal keeps what was sent: add --resume to carry on.'));
     const { verification, run } = await rollOut({
       ...options,
       onVerified(verification) {

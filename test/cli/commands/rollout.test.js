@@ -118,7 +118,11 @@ describe('ocpp-fw rollout', () => {
     running.child.kill('SIGINT');
     await running.waitFor(/interrupt\.signal/);
     release();
-    expect(await running.finished).toMatchObject({ code: 130, json: { ok: false } });
+    expect(await running.finished).toMatchObject({
+      code: 130,
+      json: { ok: false },
+      stderr: expect.stringContaining('add --resume'),
+    });
     expect((await rollout(['--resume', '--json'])).json.stations).toMatchObject({
       accepted: ['A', 'B'],
       pending: ['C'],
