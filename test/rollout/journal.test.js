@@ -1,7 +1,9 @@
 import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { decodeJournal } from '../../src/rollout/journal/journal.js';
-import { put } from '../helpers/files.js';
+import { stateOf } from '../../src/rollout/journal/entries.js';
+import { decodeJournal, loadJournal } from '../../src/rollout/journal/journal.js';
+import { projectRoot, put } from '../helpers/files.js';
 import { useFleet } from './fixture.js';
 
 const fleet = useFleet();
@@ -90,6 +92,15 @@ describe('the journal', () => {
     edit(change);
     await expect(fleet.rollOut(ABC, { resume: true })).rejects.toMatchObject({ code });
     expect(fleet.steve.requests).toBe(1);
+  });
+
+  test('of format 1 can still be resumed', async () => {
+    const path = join(projectRoot, 'test', 'fixtures', 'format-1', 'rollout', 'fleet.journal');
+    const image = '94a87bfea80b28c9c686fac284b327b0f1eb9dd63efcb6681a7e77c3e7894e58';
+    const stations = ['001', '002', 'OFF1', '003'].map((id) => ({ id }));
+    const { history } = await loadJournal(path, image, stations, true);
+    expect(stations.map(({ id }) => stateOf(history, id))).toEqual(['installed', 'accepted', 'offline', 'accepted']);
+    expect(history).toMatchObject({ canaryEnd: undefined, confirmedEnd: 1, timing: { spreadMs: 21_600_000 } });
   });
 
   test('replaces no other file, and nothing is sent where it cannot be written', async () => {
