@@ -72,7 +72,12 @@ export function connectionError(error: unknown, peer: string): OcppFwError {
   if (error instanceof OcppFwError) return error;
   const code = systemCodeOf(error) ?? '';
   const explain = BY_SYSTEM_CODE.find(([pattern]) => pattern.test(code))?.[1] ?? interruptedError;
-  return explain(peer, messageOf(error).trim() || code);
+  return explain(
+    peer,
+    messageOf(error)
+      .replace(/ \((control|data) socket\)/g, '')
+      .trim() || code,
+  );
 }
 
 export function interruptedError(peer: string, detail: string): OcppFwError {

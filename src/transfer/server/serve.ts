@@ -48,6 +48,7 @@ export function serverCaFile(dir: string): string {
 /** Serves the files of a folder, read-only, with ranges and the TLS suites that OCPP requires. */
 export async function startServer(options: ServerOptions): Promise<RunningServer> {
   const { host = LOOPBACK, port = DEFAULT_PORT, plainHttp, onRequest } = options;
+  if (port < 0 || port > 65_535) throw new OcppFwError('usage.invalid', `there is no port ${port}`, 'give 0 to 65535');
   const root = await servedRoot(options.dir);
   const names = [...new Set([...(options.names ?? []), ...namesOf(options.host)])];
   const own = plainHttp || options.tls?.length ? undefined : await ownCertificates(root, names);

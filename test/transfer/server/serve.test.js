@@ -144,9 +144,10 @@ describeNeeding(['openssl', 'curl', 'mkfifo'], 'the embedded server', () => {
     await expect(startServer({ dir: fresh, port: 0 })).rejects.toThrow('newer');
   });
 
-  test('explains a port in use, and a missing folder', async () => {
+  test('explains a port in use, an impossible one, and a missing folder', async () => {
     const port = Number(new URL(server.url).port);
     await expect(startServer({ dir, port })).rejects.toMatchObject({ code: 'transfer.cannot-listen' });
+    await expect(startServer({ dir, port: 70_000 })).rejects.toMatchObject({ code: 'usage.invalid' });
     await expect(startServer({ dir: join(dir, 'absent'), port: 0 })).rejects.toMatchObject({ code: 'input.not-found' });
   });
 
