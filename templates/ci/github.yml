@@ -9,7 +9,7 @@ name: Firmware release
 
 on:
   push:
-    tags: ['v*']
+    tags: ["v*"]
 
 permissions:
   contents: read

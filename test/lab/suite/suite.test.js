@@ -196,6 +196,6 @@ test('a case that the version lacks is refused', () => {
 });
 
 test('the manual lists every case with its rule', () => {
-  const manual = readFileSync(new URL('../../../docs/rehearse.md', import.meta.url), 'utf8');
+  const manual = readFileSync(new URL('../../../docs/rehearse.md', import.meta.url), 'utf8').replace(/ +/g, ' ');
   for (const { name, rule } of chooseCases('1.6')) expect(manual).toContain(`| \`${name}\` | ${rule} |`);
 });
