@@ -2,7 +2,6 @@ import { existsSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { templatePath } from '../package-files.js';
-import { type PlannedFile, writeTogether } from '../pki/ca/write-together.js';
 import { DEFAULT_KEY_TYPE, generateKey } from '../pki/issuing/generate-key.js';
 import { issueCertificate } from '../pki/issuing/issue.js';
 import { localIssuerKey, spkiOf } from '../pki/issuing/issuer-key.js';
@@ -11,6 +10,7 @@ import { keyInfoOf, pssSpki } from '../pki/public-key.js';
 import { missingFlag, systemCodeOf } from '../support/errors.js';
 import { readError } from '../support/file-errors.js';
 import { PRIVATE_MODE, refuseExisting } from '../support/write-file.js';
+import { type PlannedFile, writeTogether } from '../support/write-together.js';
 import { DEVELOPMENT_UNIT } from '../verify/steps/certificate-profile.js';
 
 export type CiSystem = 'github' | 'gitlab';

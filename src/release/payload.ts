@@ -5,7 +5,7 @@ import type { Crl } from '../pki/crl.js';
 import { checkToError, decisiveFailure, type Warn } from '../support/check.js';
 import { areaOf } from '../support/codes.js';
 import { urlHoldsSecret } from '../support/secrets.js';
-import { PRIVATE_MODE, writeSmallFile } from '../support/write-file.js';
+import { PRIVATE_MODE } from '../support/write-file.js';
 import { admitRequest, judgeSignature } from '../verify/l01.js';
 import { chooseOffer, type OfferOptions, type SignedImage } from '../verify/offer.js';
 import { warnOfOtherTargets } from '../verify/other-targets.js';
@@ -54,8 +54,7 @@ export async function requestFor(signed: SignedImage, target: Target, options: P
   return offer.payload;
 }
 
-/** Writes a request, for its owner's eyes only if its location holds credentials. */
-export function writeRequest(path: string, document: unknown, location: string, overwrite: boolean): Promise<void> {
-  const mode = urlHoldsSecret(location) ? PRIVATE_MODE : undefined;
-  return writeSmallFile(path, `${JSON.stringify(document, null, 2)}\n`, { overwrite, mode });
+/** A request as a file, for its owner's eyes only if its location holds credentials. */
+export function requestFile(document: unknown, location: string): { data: string; mode?: number } {
+  return { data: `${JSON.stringify(document, null, 2)}\n`, mode: urlHoldsSecret(location) ? PRIVATE_MODE : undefined };
 }

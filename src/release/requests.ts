@@ -1,9 +1,11 @@
+import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { type Check, decisiveFailure } from '../support/check.js';
+import { writeTogether } from '../support/write-together.js';
 import { verdictOf } from '../verify/result.js';
 import type { VerifiedOffers } from '../verify/verify.js';
-import { writeRequest } from './payload.js';
+import { requestFile } from './payload.js';
 
 export interface WrittenRequest {
   target: string;
@@ -20,15 +22,18 @@ export interface Suitability {
   failure?: Check;
 }
 
-/** Writes exactly what was verified. Requests of an earlier release are replaced: `payload` can make them again. */
+/** Writes exactly what was verified, all or none. An earlier release's are replaced: `payload` can make them again. */
 export async function writeRequests(
   out: string,
   { verification, requests }: VerifiedOffers,
 ): Promise<WrittenRequest[]> {
   const written = verification.results.map(({ target }) => ({ target, file: join(out, `request.${target}.json`) }));
-  for (const [index, request] of requests.entries()) {
-    await writeRequest((written[index] as WrittenRequest).file, request, request.firmware.location, true);
-  }
+  const planned = requests.map(async (request, index) => {
+    const { file: path } = written[index] as WrittenRequest;
+    const replaces = await readFile(path).catch(() => undefined);
+    return { path, replaces, ...requestFile(request, request.firmware.location) };
+  });
+  await writeTogether(await Promise.all(planned));
   return written;
 }
 

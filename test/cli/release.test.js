@@ -1,4 +1,4 @@
-import { cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
@@ -32,6 +32,25 @@ async function webServer(listener) {
 }
 
 describeNeeding(['openssl'], 'ocpp-fw release after init', () => {
+  test('leaves the earlier requests as they were if one of the new cannot be written', async () => {
+    const { at, release, list } = await project();
+    mkdirSync(at('release', 'request.alfen.json'), { recursive: true });
+    writeFileSync(at('release', 'request.ocpp.json'), 'earlier', { mode: 0o600 });
+    const { mode } = statSync(at('release', 'request.ocpp.json'));
+    expect((await release()).code).toBe(8);
+    expect(list('release')).toEqual(['request.alfen.json', 'request.ocpp.json']);
+    expect(readFileSync(at('release', 'request.ocpp.json'), 'utf8')).toBe('earlier');
+    expect(statSync(at('release', 'request.ocpp.json')).mode).toBe(mode);
+  });
+
+  test('ends by naming the target that stopped it', async () => {
+    const { code, stdout } = await (await project()).release('--ocpp', '2.0.1');
+    expect([code, stdout.trim().split('\n').at(-1)]).toEqual([
+      3,
+      '✗ The release fails for open-ocpp. Nothing was published or written.',
+    ]);
+  });
+
   test('writes a request for every target, which openssl verifies as that target would', async () => {
     const { cwd, origin, image, at, release } = await project();
     const { code, json } = await release('--json');

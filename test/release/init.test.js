@@ -3,9 +3,9 @@ import { cpSync, mkdirSync, readdirSync, readFileSync, statSync } from 'node:fs'
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { writeTogether } from '../../src/pki/ca/write-together.js';
 import { initProject } from '../../src/release/init.js';
 import { runInterruptCleanups } from '../../src/support/cleanup.js';
+import { writeTogether } from '../../src/support/write-together.js';
 import { cli, cliOk } from '../helpers/cli.js';
 import { projectRoot, put, temporaryFolder } from '../helpers/files.js';
 import { describeNeeding } from '../helpers/needs.js';

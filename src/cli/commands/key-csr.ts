@@ -1,8 +1,8 @@
 import { applyForCertificate } from '../../pki/ca/apply.js';
 import { planOutputs } from '../../pki/ca/outputs.js';
-import { writeTogether } from '../../pki/ca/write-together.js';
 import { issuerKeyOf } from '../../signing/issuer-key.js';
 import { missingFlag } from '../../support/errors.js';
+import { writeTogether } from '../../support/write-together.js';
 import { defineCommand } from '../framework/command.js';
 import { publicKeyOf } from '../shared/pki/issuing.js';
 import { withSigner } from '../shared/signer.js';

@@ -3,10 +3,11 @@ import { callFrame } from '../../ocpp/frame.js';
 import type { RequestFields, UpdateRequest } from '../../ocpp/update-request.js';
 import { DEFAULT_VERSION, type OcppVersion, VERSIONS } from '../../ocpp/versions.js';
 import { leafOf, readCertificates } from '../../pki/read-certificates.js';
-import { requestFor, writeRequest } from '../../release/payload.js';
+import { requestFile, requestFor } from '../../release/payload.js';
 import { citrineosBody, steveBody } from '../../rollout/bodies.js';
 import { missingFlag, OcppFwError } from '../../support/errors.js';
 import { MINUTE_MS } from '../../support/time.js';
+import { writeSmallFile } from '../../support/write-file.js';
 import { readLooseFiles, withDerSignatures } from '../../verify/inputs/loose-files.js';
 import type { SignedImage } from '../../verify/offer.js';
 import { loadTargets } from '../../verify/targets/load.js';
@@ -82,7 +83,8 @@ export default defineCommand({
     const payload = await inFormat(request, version, context);
     const json = { target: target.name, ocpp: version, action: VERSIONS[version].updateAction };
     if (!output) return { json: { ...json, payload }, text: JSON.stringify(payload, null, 2), unmasked: true };
-    await writeRequest(output, payload, location, settings.force);
+    const { data, mode } = requestFile(payload, location);
+    await writeSmallFile(output, data, { mode, overwrite: settings.force });
     return { json: { ...json, file: output }, text: `wrote ${output}` };
   },
 });

@@ -1,6 +1,7 @@
 import type { Release } from '../../release/release.js';
 import type { Suitability } from '../../release/requests.js';
 import type { Check } from '../../support/check.js';
+import { listWords } from '../../support/text.js';
 import type { TargetResult } from '../../verify/result.js';
 import { formatChecks } from './check-lines.js';
 import { formatUploads } from './publishing.js';
@@ -13,7 +14,8 @@ export function formatRelease(release: Release): string {
     const outcome = location
       ? 'The image is published, but no request was written.'
       : 'Nothing was published or written.';
-    return `${formatVerification(verification)}\n\n✗ ${outcome}`;
+    const refusing = verification.results.filter((result) => !result.ok).map(({ target }) => target);
+    return `${formatVerification(verification)}\n\n✗ The release fails for ${listWords(refusing)}. ${outcome}`;
   }
   const rows = [
     ['release', `${name} ${version} (unsigned labels)`],

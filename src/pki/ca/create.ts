@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { OcppFwError } from '../../support/errors.js';
 import { PRIVATE_MODE, refuseExisting } from '../../support/write-file.js';
+import { type PlannedFile, writeTogether } from '../../support/write-together.js';
 import type { Certificate } from '../certificate.js';
 import { issueCertificate } from '../issuing/issue.js';
 import { type IssuerKey, spkiOf } from '../issuing/issuer-key.js';
@@ -10,7 +11,6 @@ import { keyInfoOf } from '../public-key.js';
 import { type Authority, caPaths, checkCanIssue } from './authority.js';
 import { checkApplication, checkDays } from './rules.js';
 import { encodeStored } from './stored-json.js';
-import { type PlannedFile, writeTogether } from './write-together.js';
 
 export interface CreateCaOptions {
   dir: string;

@@ -2,13 +2,13 @@ import { readFile, stat } from 'node:fs/promises';
 import { format, parse } from 'node:path';
 import { existsError, readError } from '../../support/file-errors.js';
 import { LIMITS } from '../../support/limits.js';
+import type { PlannedFile } from '../../support/write-together.js';
 import { parseCertificate } from '../certificate.js';
 import type { Kind } from '../files/kinds.js';
 import { type PkiObject, unwrap } from '../files/unwrap.js';
 import { pemBlocks } from '../pem.js';
 import type { Authority } from './authority.js';
 import { readRecords } from './records.js';
-import type { PlannedFile } from './write-together.js';
 
 export type Output = Omit<PlannedFile, 'data'>;
 

@@ -1,7 +1,7 @@
-import { rmSync, statSync, writeFileSync } from 'node:fs';
-import { onInterrupt } from '../../support/cleanup.js';
-import { OcppFwError } from '../../support/errors.js';
-import { writeSmallFile } from '../../support/write-file.js';
+import { chmodSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { onInterrupt } from './cleanup.js';
+import { OcppFwError } from './errors.js';
+import { writeSmallFile } from './write-file.js';
 
 export interface PlannedFile {
   path: string;
@@ -11,9 +11,11 @@ export interface PlannedFile {
   replaces?: Buffer;
 }
 
+type WrittenFile = PlannedFile & { oldMode?: number };
+
 /** Writes files that belong together, in order. After a failure or an interrupt none of them is left. */
 export async function writeTogether(files: readonly PlannedFile[]): Promise<void> {
-  const written: PlannedFile[] = [];
+  const written: WrittenFile[] = [];
   let writing: Promise<unknown> = Promise.resolve();
   let isInterrupted = false;
   const settle = onInterrupt(async () => {
@@ -25,7 +27,8 @@ export async function writeTogether(files: readonly PlannedFile[]): Promise<void
     for (const file of files) {
       if (isInterrupted) throw new OcppFwError('interrupt.signal', 'stopped while writing', 'run the command again');
       const options = { mode: file.mode, overwrite: file.replaces !== undefined };
-      writing = writeSmallFile(file.path, file.data, options).then(() => written.push(file));
+      const oldMode = file.replaces && statSync(file.path, { throwIfNoEntry: false })?.mode;
+      writing = writeSmallFile(file.path, file.data, options).then(() => written.push({ ...file, oldMode }));
       await writing;
     }
   } catch (error) {
@@ -36,9 +39,13 @@ export async function writeTogether(files: readonly PlannedFile[]): Promise<void
   }
 }
 
-function undo(written: PlannedFile[]): void {
-  for (const { path, replaces } of written.splice(0).reverse()) {
-    if (replaces) writeFileSync(path, replaces);
+function undo(written: WrittenFile[]): void {
+  for (const { path, replaces, oldMode } of written.splice(0).reverse()) {
+    if (replaces) {
+      // The file's present mode suits the new content, and the old may be a secret.
+      if (oldMode !== undefined) chmodSync(path, oldMode);
+      writeFileSync(path, replaces);
+    }
     // A device such as /dev/stdout was written into, not made.
     else if (statSync(path, { throwIfNoEntry: false })?.isFile()) rmSync(path);
   }
