@@ -85,6 +85,21 @@ describeNeeding(['openssl'], 'inspect', () => {
     });
   });
 
+  test.each([
+    ['https://u:pass word@host/a', 'https://u:***@host/a'],
+    ['ftp://u:1/password@host/a', 'ftp://u:***@host/a'],
+    ['u:password@host/a', 'u:***@host/a'],
+  ])('the password in the malformed location %s is masked', async (location, masked) => {
+    const [item] = await inspect(JSON.stringify({ ...request, firmware: { ...request.firmware, location } }));
+    expect(item.fields.location).toBe(masked);
+  });
+
+  test('a private key inside a request is pointed out', async () => {
+    const signingCertificate = signer.certificate.pem + readFileSync(signer.key, 'utf8');
+    const [item] = await inspect(JSON.stringify({ ...request, firmware: { ...request.firmware, signingCertificate } }));
+    expect(item.problems).toEqual([expect.stringContaining('holds a private key')]);
+  });
+
   test('an image is none of these, even with a certificate inside', async () => {
     const withCertificate = Buffer.concat([readFileSync(image), Buffer.from(root.certificate.pem)]);
     await expect(inspect(withCertificate)).rejects.toMatchObject({ code: 'input.wrong-kind' });

@@ -39,6 +39,9 @@ export async function describeRequest({ payload, version, frame }: ReceivedReque
   const all: Record<string, unknown> = { ...outer, ...(isObject(firmware) ? firmware : { firmware }) };
   const { signingCertificate, signature, ...rest } = all;
   const problems: string[] = [];
+  if (typeof signingCertificate === 'string' && signingCertificate.includes('PRIVATE KEY')) {
+    problems.push('its signingCertificate holds a private key: treat that key as leaked');
+  }
 
   async function decode<T>(
     value: unknown,
@@ -73,5 +76,14 @@ function knownFields(fields: Record<string, unknown>): Record<string, string> {
   const names = ['requestId', 'location', 'retrieveDateTime', 'installDateTime', 'retries', 'retryInterval'];
   const show = (value: unknown): string =>
     isObject(value) || Array.isArray(value) ? '(not a plain value)' : `${value}`;
-  return Object.fromEntries(names.filter((name) => name in fields).map((name) => [name, maskUrls(show(fields[name]))]));
+  return Object.fromEntries(
+    names.filter((name) => name in fields).map((name) => [name, maskLocation(show(fields[name]))]),
+  );
+}
+
+/** A malformed location may hold its password where a URL has none, so all between a colon and the last @ goes. */
+function maskLocation(text: string): string {
+  const start = /^[a-z]+:\/\//i.exec(text)?.[0].length ?? 0;
+  const [colon, at] = [text.indexOf(':', start), text.lastIndexOf('@')];
+  return maskUrls(colon >= 0 && colon < at ? `${text.slice(0, colon)}:***${text.slice(at)}` : text);
 }
