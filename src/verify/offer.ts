@@ -30,6 +30,13 @@ export interface Offer extends RequestUnderTest {
   checks: Check[];
 }
 
+// A pair that is not meant for this root, or else for this target, loses to one that is, whatever is wrong with that.
+const FAULT_WEIGHTS: Partial<Record<Check['code'], number>> = {
+  'certificate.unknown-issuer': 100,
+  'certificate.unsupported-key': 10,
+  'signature.wrong-scheme': 10,
+};
+
 /** Takes the first pair that the target accepts. If there is none, takes the one with the fewest faults. */
 export async function chooseOffer(signed: SignedImage, target: Target, options: OfferOptions): Promise<Offer> {
   let best: Offer | undefined;
@@ -60,9 +67,6 @@ function encode({ signature, certificate: { key } }: Pair, target: Target): Buff
   return wantsRaw && !isRaw ? ecdsaToRaw(signature, key.bits) : signature;
 }
 
-/** A pair that is not meant for this target loses to one that is, whatever else is wrong with that. */
 function faultCount({ checks }: Offer): number {
-  const isMisfit = ({ code }: Check): boolean =>
-    code === 'signature.wrong-scheme' || code === 'certificate.unsupported-key';
-  return checks.filter(isFailure).reduce((count, check) => count + (isMisfit(check) ? 10 : 1), 0);
+  return checks.filter(isFailure).reduce((count, { code }) => count + (FAULT_WEIGHTS[code] ?? 1), 0);
 }

@@ -186,4 +186,12 @@ describeNeeding(['openssl'], 'ocpp-fw payload', () => {
   ])('does not pass over %j', async (args, code) => {
     expect((await run([...args, '--json'])).json.error.code).toBe(code);
   });
+
+  test('where no pair suits, it explains the one under the given root', async () => {
+    const ecdsa = acme.issue('ec-under-new-root', { type: 'ec', issuer: otherRoot });
+    const mixed = join(folder, 'mixed.ocppfw.zip');
+    await cliOk(['sign', image, '--key', rsa.key, '--cert', rsa.cert, '-o', mixed]);
+    await cliOk(['sign', '--add-to', mixed, '--key', ecdsa.key, '--cert', ecdsa.cert, '--root', root.cert]);
+    expect((await run(['--root', otherRoot.cert, '--json'], [mixed])).json.error.code).toBe('signature.wrong-scheme');
+  });
 });
