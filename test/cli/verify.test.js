@@ -261,4 +261,9 @@ describeNeeding(['openssl', 'zip', 'unzip'], 'ocpp-fw verify', () => {
     const loose = ['--image', image, '--signature', put(folder, 'loose.sig', signature), '--cert', pss.cert];
     expect((await verify(...loose, '--message-cert', pss.cert)).json.error.code).toBe('usage.invalid');
   });
+
+  test.each([65_536, 2_000_000])('a bare image of %i bytes is pointed to --image', async (size) => {
+    const { code, json } = await verify(putImage(folder, 'bare.bin', size));
+    expect([code, json.error.fix]).toEqual([2, expect.stringContaining('use --image, --signature and --cert')]);
+  });
 });

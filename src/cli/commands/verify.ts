@@ -85,7 +85,7 @@ async function judge(context: Context<Name>, options: VerifyOptions): Promise<Ju
   }
 
   const messageCertificates = await readCertificatePool(messageCert ? [messageCert] : []);
-  const input = await readInput(path, { version, messageCertificates, progress });
+  const input = await readInput(path, { version, messageCertificates, progress }).catch(suggestLooseFiles);
   if (input.kind === 'request') {
     refuseFlags(
       context,
@@ -107,6 +107,16 @@ async function judge(context: Context<Name>, options: VerifyOptions): Promise<Ju
     heading: `bundle    ${name} ${firmwareVersion} (name and version are unsigned labels)`,
     details: { unsigned: { name, version: firmwareVersion, models } },
   };
+}
+
+/** What is neither a zip nor a request is most often the bare image. */
+function suggestLooseFiles(error: unknown): never {
+  if (!(error instanceof OcppFwError) || !['input.too-large', 'input.not-a-request'].includes(error.code)) throw error;
+  throw new OcppFwError(
+    error.code,
+    error.message,
+    `${error.fix}. For a bare image, use --image, --signature and --cert`,
+  );
 }
 
 function nothingToVerify(): OcppFwError {
