@@ -1,4 +1,4 @@
-// Linear growth gives a ratio of up to 10 for ten times the stations. The limit leaves room for a noisy disk.
+// Linear growth gives a ratio of up to 10 for ten times the stations.
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
@@ -26,7 +26,7 @@ export async function benchRollout({ folder, runs = 3 }) {
       against: 'rollout to 10,000',
       ours: rolloutTo(100_000),
       theirs: rolloutTo(10_000),
-      limit: 12,
+      limit: 10,
       memoryLimit: 200 * MIB,
       runs,
       before() {

@@ -1,6 +1,5 @@
 // For a small image, loading code takes longer than signing. The command line is therefore built as CommonJS chunks,
-// which bin/load.js can cache compiled. esbuild splits only ES modules, so each chunk is converted afterwards.
-import { execFileSync } from 'node:child_process';
+// which Node loads faster. esbuild splits only ES modules, so each chunk is converted afterwards.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build, transform } from 'esbuild';
@@ -10,7 +9,6 @@ const MODULE_URL = 'const __moduleUrl = require("node:url").pathToFileURL(__file
 
 export async function buildCli(options) {
   const { absWorkingDir: root, outdir } = options;
-  const write = (name, content) => writeFileSync(join(root, outdir, name), content);
   const { outputFiles, metafile } = await build({
     ...options,
     entryPoints: { cli: 'src/cli/main.ts' },
@@ -20,9 +18,7 @@ export async function buildCli(options) {
     write: false,
   });
   await Promise.all(outputFiles.map(async ({ path, text }) => writeFileSync(path, await toCommonJs(text, options))));
-  write('THIRD-PARTY-LICENSES.txt', licencesOf(Object.keys(metafile.inputs), root));
-  write('.npmignore', 'cache\n');
-  write('help.txt', execFileSync(process.execPath, [join(root, 'bin', 'ocpp-fw.js'), 'help']));
+  writeFileSync(join(root, outdir, 'THIRD-PARTY-LICENSES.txt'), licencesOf(Object.keys(metafile.inputs), root));
 }
 
 async function toCommonJs(text, { target }) {
