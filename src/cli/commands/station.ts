@@ -5,7 +5,7 @@ import { readCertificatePool } from '../../pki/read-certificates.js';
 import { onInterrupt } from '../../support/cleanup.js';
 import { missingFlag, OcppFwError } from '../../support/errors.js';
 import { secretFromEnvironment } from '../../support/secrets.js';
-import { formatTime } from '../../support/time.js';
+import { formatTime, LONGEST_TIMER_MS } from '../../support/time.js';
 import { loadTrust } from '../../verify/trust.js';
 import type { Settings } from '../flags/index.js';
 import { defineCommand } from '../framework/command.js';
@@ -39,8 +39,6 @@ const FLAGS = [
 ] as const;
 
 type StationSettings = Settings<(typeof FLAGS)[number]>;
-
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 export default defineCommand({
   flags: FLAGS,

@@ -1,6 +1,7 @@
-import { closeSync, mkdirSync, openSync, rmSync, writeFileSync } from 'node:fs';
+import { closeSync, openSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { writeError } from '../../support/file-errors.js';
+import { makeFolder } from '../../support/make-folder.js';
 import { PRIVATE_MODE, refuseExisting } from '../../support/write-file.js';
 import { maskFrame } from '../wire.js';
 
@@ -17,7 +18,7 @@ export function openFrameLog(path: string, overwrite?: boolean): FrameLog {
   let failure: unknown;
   let isEmpty = true;
   try {
-    mkdirSync(dirname(path), { recursive: true });
+    makeFolder(dirname(path));
     file = openSync(path, 'w', PRIVATE_MODE);
   } catch (error) {
     throw writeError(error, path);

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isVersion2 } from '../../ocpp/versions.js';
 import { maskSecrets } from '../../support/secrets.js';
 import { oneLine } from '../../support/text.js';
-import { formatTime } from '../../support/time.js';
+import { formatTime, LONGEST_TIMER_MS } from '../../support/time.js';
 import { DEFAULT_TIMING, type StationOptions, type Timing } from './options.js';
 import type { Call, StationState } from './state/state.js';
 import type { Store } from './state/store.js';
@@ -105,7 +105,7 @@ export class Device {
 
   /** Waits for an interval that the central system set. Timers overflow after 24 days. */
   async waitSeconds(seconds: number, signal: AbortSignal): Promise<void> {
-    await sleep(Math.min(Math.max(seconds, 1) * this.timing.secondMs, 2 ** 31 - 1), undefined, { signal });
+    await sleep(Math.min(Math.max(seconds, 1) * this.timing.secondMs, LONGEST_TIMER_MS), undefined, { signal });
   }
 
   /**

@@ -1,11 +1,12 @@
 import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { existsSync } from 'node:fs';
-import { mkdir, readdir, rm } from 'node:fs/promises';
+import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { messageOf, OcppFwError } from '../../../support/errors.js';
 import { writeError } from '../../../support/file-errors.js';
 import { MIB } from '../../../support/limits.js';
 import { lockFile } from '../../../support/lock.js';
+import { makeFolder } from '../../../support/make-folder.js';
 import { readSmallFile } from '../../../support/read-file.js';
 import { decodeText } from '../../../support/text.js';
 import { PRIVATE_MODE, writeSmallFile } from '../../../support/write-file.js';
@@ -24,7 +25,11 @@ export interface Store {
 
 export async function openStore({ stateDir, id, version }: StationOptions): Promise<Store> {
   if (stateDir === undefined) return { state: factoryState(id, version), save: async () => {}, close: async () => {} };
-  await mkdir(stateDir, { recursive: true, mode: 0o700 }).catch((error) => Promise.reject(writeError(error, stateDir)));
+  try {
+    makeFolder(stateDir, 0o700);
+  } catch (error) {
+    throw writeError(error, stateDir);
+  }
   const path = join(stateDir, STATE_FILE);
   const unlock = await lockFile(path, 'station');
   try {
