@@ -192,6 +192,12 @@ describeNeeding(['openssl'], 'path validation', () => {
       expectBothRefuse(signer, root, 'certificate.unsupported-extension', 'leaf');
     });
 
+    test('a malformed Netscape certificate type', () => {
+      const typed = (extension) => issue('leaf', { issuer: root, extensions: [extension] });
+      expect(codesOf(typed('nsCertType=objsign'), [root])).toEqual([]);
+      expect(() => typed('2.16.840.1.113730.1.1=DER:05:00')).toThrow(/not a well-formed X.509/);
+    });
+
     test('explicit curve parameters, in the signer or in its root', () => {
       const key = put(
         temporaryFolder(),

@@ -98,6 +98,7 @@ const OID = {
   extendedKeyUsage: '2.5.29.37',
   inhibitAnyPolicy: '2.5.29.54',
   authorityAccess: '1.3.6.1.5.5.7.1.1',
+  netscapeType: '2.16.840.1.113730.1.1',
   ocspAccess: '1.3.6.1.5.5.7.48.1',
 };
 
@@ -108,6 +109,8 @@ const ALWAYS_BINDING = ['1.3.6.1.5.5.7.1.7', '1.3.6.1.5.5.7.1.8', '1.3.6.1.5.5.7
 
 export function parseCertificateExtensions(list: Der | undefined, issuer: Name): CertificateExtensions {
   const extensions = new Extensions(list);
+  // It means nothing here, but OpenSSL refuses a certificate in which it is malformed.
+  extensions.find(OID.netscapeType)?.value.inner().expect(TAG.bitString);
   const refused = [
     ...NEVER_CRITICAL.filter((oid) => extensions.find(oid)?.critical),
     ...ALWAYS_BINDING.filter((oid) => extensions.find(oid)),

@@ -20,7 +20,8 @@ export class Extensions {
     return extension && parse(extension.value.inner());
   }
 
-  find(oid: string): { critical: boolean } | undefined {
+  /** Looks at an extension without counting it as understood. */
+  find(oid: string): { critical: boolean; value: Der } | undefined {
     return this.unread.get(oid);
   }
 
