@@ -1,45 +1,18 @@
 import { lookup } from 'node:dns/promises';
 import { type Check, fail } from '../support/check.js';
-import type { ImageDigest } from '../support/image-file.js';
-import type { Progress } from '../support/progress.js';
 import { registerSecret } from '../support/secrets.js';
 import { type Address, parseAddress } from './address.js';
-import type { Patience } from './connection/watchdog.js';
 import { type ClientRules, PLAIN_CLIENT } from './diagnosis/client-rules.js';
-import { judge } from './diagnosis/judge.js';
+import { type Download, judge } from './diagnosis/judge.js';
 import { checkProtocol, checkReach, type Retrieval } from './diagnosis/location.js';
 import { type Observation, observe } from './diagnosis/observe.js';
+import type { DownloadOptions } from './diagnosis/options.js';
 import { checkSuites } from './diagnosis/suites.js';
 import { proxyFor } from './protocols/http/proxy.js';
 
-export type { ClientRules, Retrieval };
+export type { ClientRules, Download, DownloadOptions, Retrieval };
 
 const STATION_SCHEMES = ['http', 'https', 'ftp', 'ftps', 'sftp'];
-
-/** There is no place here for a password, key or client certificate: a station has only the location. */
-export interface DownloadOptions extends Patience {
-  /** PEM texts. A download that needs one of them gets a warning. */
-  tlsCa?: string[];
-  hostKeys?: string[];
-  /** Read instead of the user's and the system's known_hosts. */
-  knownHosts?: string;
-  maxSize?: number;
-  /** The station's SupportedFileTransferProtocols. */
-  protocols?: string[];
-  client?: ClientRules;
-  /** Other bytes than these are a failure. */
-  expected?: ImageDigest;
-  progress?: Progress;
-}
-
-export interface Download {
-  /** One pass or the failure, then any warnings. */
-  checks: Check[];
-  /** Of the bytes that the station would have saved. Absent if it would report DownloadFailed. */
-  image?: ImageDigest;
-  /** The body looks like no image: the failure to report if the signature then does not fit its content. */
-  suspect?: Check;
-}
 
 /** Downloads as a station would, hashing as it streams. A transfer fault is a failed check, never an exception. */
 export async function download(location: string, options: DownloadOptions = {}): Promise<Download> {

@@ -1,5 +1,5 @@
 import type { FileSlice } from '../support/image-file.js';
-import type { Address, Login, Scheme } from './address.js';
+import type { Address, Login } from './address.js';
 import type { TlsSettings } from './connection/tls.js';
 import type { Watchdog } from './connection/watchdog.js';
 
@@ -54,25 +54,6 @@ export interface Store {
 
 /** Its connections end when the watchdog's signal fires. */
 export type Transport = (address: Address, access: Access, watchdog: Watchdog) => Promise<Store>;
-
-const http = async (): Promise<Transport> => (await import('./protocols/http/store.js')).openHttpStore;
-const ftp = async (): Promise<Transport> => (await import('./protocols/ftp/store.js')).openFtpStore;
-const sftp = async (): Promise<Transport> => (await import('./protocols/sftp/store.js')).openSftpStore;
-const s3 = async (): Promise<Transport> => (await import('./protocols/s3/store.js')).openS3Store;
-
-const TRANSPORTS: Record<Scheme, () => Promise<Transport>> = {
-  http,
-  https: http,
-  ftp,
-  ftps: ftp,
-  ftpes: ftp,
-  sftp,
-  s3,
-};
-
-export function loadTransport(scheme: Scheme): Promise<Transport> {
-  return TRANSPORTS[scheme]();
-}
 
 export function temporaryPathOf({ path, temporaryName }: Upload): string[] {
   return [...path.slice(0, -1), temporaryName];

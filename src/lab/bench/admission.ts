@@ -4,7 +4,7 @@ import { isIP } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import { type OcppVersion, VERSIONS } from '../../ocpp/versions.js';
 import { listWords } from '../../support/text.js';
-import type { TlsPair } from '../../transfer/server/tls.js';
+import type { TlsPair } from '../../transfer/connection/tls.js';
 
 export interface Security {
   /** Absent: a plain WebSocket that asks for no password. */

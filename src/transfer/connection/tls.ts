@@ -2,12 +2,18 @@ import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { type ConnectionOptions, createSecureContext, rootCertificates, type SecureContext } from 'node:tls';
 
+export interface TlsPair {
+  /** PEM, with its chain. */
+  cert: string;
+  key: string;
+}
+
 export interface TlsSettings {
   /** PEM texts that are trusted beside the public roots. */
   roots?: readonly string[];
   /** Leave out NODE_EXTRA_CA_CERTS, which a station does not have. */
   ignoreEnvironment?: boolean;
-  client?: { cert: string; key: string };
+  client?: TlsPair;
   /** Offer only these TLS 1.2 suites, by their IANA names. */
   suites?: readonly string[];
 }

@@ -2,7 +2,6 @@ import { type Check, errorToCheck, fail, pass, warn } from '../../support/check.
 import type { ImageDigest } from '../../support/image-file.js';
 import { formatSize } from '../../support/sizes.js';
 import { type Address, isEncrypted } from '../address.js';
-import type { Download } from '../download.js';
 import { describeUrl } from '../protocols/http/status.js';
 import { type Body, suspicionOf } from './body.js';
 import type { ClientRules } from './client-rules.js';
@@ -11,6 +10,15 @@ import type { Observation } from './observe.js';
 
 const REDIRECT_FIX = 'use the final address as the location, one that answers with the file itself';
 const OTHER_CONTENT_FIX = 'check that the location shows the published folder, with no stale cache or second publisher';
+
+export interface Download {
+  /** One pass or the failure, then any warnings. */
+  checks: Check[];
+  /** Of the bytes that the station would have saved. Absent if it would report DownloadFailed. */
+  image?: ImageDigest;
+  /** The body looks like no image: the failure to report if the signature then does not fit its content. */
+  suspect?: Check;
+}
 
 /** What a station with this client makes of what we saw. */
 export function judge(seen: Observation, client: ClientRules, expected?: ImageDigest): Download {

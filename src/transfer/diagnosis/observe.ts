@@ -5,14 +5,15 @@ import type { Address } from '../address.js';
 import { hasCode } from '../connection/faults.js';
 import { environmentRoots, type TlsSettings } from '../connection/tls.js';
 import { type Watchdog, watched } from '../connection/watchdog.js';
-import type { DownloadOptions } from '../download.js';
 import type { FtpSecurity } from '../protocols/ftp/connect.js';
 import { HttpClient } from '../protocols/http/client.js';
 import { type Answer, getFollowing } from '../protocols/http/get.js';
 import { isSuccess, statusError } from '../protocols/http/status.js';
-import { loadTransport, type Sink } from '../transport.js';
+import { loadTransport } from '../protocols/transports.js';
+import type { Sink } from '../transport.js';
 import { type Body, BodyMeter, refuseOversize } from './body.js';
 import { checkProtocol } from './location.js';
+import type { DownloadOptions } from './options.js';
 
 /** What happened during one download. It holds no verdict: that depends on the station's client. */
 export interface Observation {

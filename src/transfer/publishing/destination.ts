@@ -7,7 +7,8 @@ import { type Address, isUrl, parseAddress, parseTypedAddress } from '../address
 import type { Watchdog } from '../connection/watchdog.js';
 import { openFolderStore } from '../protocols/folder.js';
 import { describeUrl } from '../protocols/http/status.js';
-import { type Access, loadTransport, type Store } from '../transport.js';
+import { loadTransport } from '../protocols/transports.js';
+import type { Access, Store } from '../transport.js';
 
 export interface Destination extends Access {
   /** A folder, or the URL of one. */

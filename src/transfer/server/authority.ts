@@ -9,7 +9,7 @@ import { OcppFwError } from '../../support/errors.js';
 import { readSmallFile } from '../../support/read-file.js';
 import { PRIVATE_MODE, writeSmallFile } from '../../support/write-file.js';
 import { hasCode } from '../connection/faults.js';
-import type { TlsPair } from './tls.js';
+import type { TlsPair } from '../connection/tls.js';
 
 const FORMAT = 1;
 const ORGANIZATION = 'ocpp-fw';

@@ -9,8 +9,9 @@ import { dirname, join, resolve } from 'node:path';
 import { messageOf, OcppFwError, systemCodeOf } from '../../support/errors.js';
 import { readError } from '../../support/file-errors.js';
 import { MINUTE_MS } from '../../support/time.js';
+import type { TlsPair } from '../connection/tls.js';
 import { respond, type ServedRequest } from './respond.js';
-import { ocppTlsOptions, type TlsPair } from './tls.js';
+import { ocppTlsOptions } from './tls.js';
 
 export const DEFAULT_SERVE_URL = 'https://localhost:8443/';
 

@@ -1,10 +1,5 @@
 import type { SecureContextOptions, TlsOptions } from 'node:tls';
-
-export interface TlsPair {
-  /** PEM, with its chain. */
-  cert: string;
-  key: string;
-}
+import type { TlsPair } from '../connection/tls.js';
 
 // Forward secrecy first. The suites with RSA key exchange are OCPP's other two, and all that Alfen has.
 const SUITES = [
