@@ -60,6 +60,13 @@ function refusalOf(location: string, address: Address | undefined, options: Down
     const message = 'the login in the location holds a raw @, which stations take for the start of the host';
     return fail('transfer.bad-address', message, 'write that @ as %40');
   }
+  if (!address.scheme.startsWith('http') && /(^|\/)$/.test(address.url.pathname)) {
+    return fail(
+      'transfer.bad-address',
+      'the location names a folder',
+      "end it with the image's file name, and no slash",
+    );
+  }
   return checkProtocol(address, options.protocols);
 }
 

@@ -68,6 +68,7 @@ describe('a download over HTTP', () => {
     ['a 401', answering(401), {}, 'transfer.login'],
     ['a 403', answering(403), {}, 'transfer.denied'],
     ['a 503', answering(503), {}, 'transfer.server-error'],
+    ['an answer that is no HTTP', ({ socket }) => socket.end('220 ready\r\n'), {}, 'transfer.bad-answer'],
     ['a redirect loop', redirecting('/again'), {}, 'transfer.redirect'],
     ['a redirect to a file', redirecting('file:///absent'), {}, 'transfer.redirect'],
     [
@@ -97,6 +98,11 @@ describe('a download over HTTP', () => {
     const result = await fetchFrom(handle, options);
     expect(result.checks[0]).toMatchObject({ result: 'fail', code });
     expect(result.image).toBeUndefined();
+  });
+
+  test('warns of a location that lasts only as long as a session token', async () => {
+    const { checks } = await download(`${(await standIn(serveImage)).url}/fw.bin?X-Amz-Security-Token=abc`);
+    expect(checks[1]).toMatchObject({ result: 'warn', code: 'transfer.expires' });
   });
 
   test('a slow body is no stall', async () => {

@@ -56,8 +56,13 @@ describe('addresses', () => {
     expect(checkReach(host, resolved)[0]?.message).toBe(scope && `only ${scope} can reach ${host}`);
   });
 
-  test('a presigned location must outlast the last retry', () => {
-    const url = new URL('https://host/a?X-Amz-Date=20270601T000000Z&X-Amz-Expires=3600');
+  test.for([
+    'X-Amz-Date=20270601T000000Z&X-Amz-Expires=3600',
+    'X-Goog-Date=20270601T000000Z&X-Goog-Expires=3600',
+    'Expires=1811811600&Signature=a&Key-Pair-Id=b',
+    'se=2027-06-01T01%3A00%3A00Z&sig=a',
+  ])('a presigned location must outlast the last retry: %s', (query) => {
+    const url = new URL(`https://host/a?${query}`);
     const at = new Date('2027-06-01T00:30:00Z');
     expect(checkExpiry(url, { at, retries: 2, retryInterval: 899 })).toEqual([]);
     expect(checkExpiry(url, { at, retries: 2, retryInterval: 900 })[0].message).toContain('2027-06-01T01:00:00Z');

@@ -57,9 +57,17 @@ const noHandshake: Explain = (peer, detail) =>
     'check that this port speaks TLS 1.2 or later, and whether it wants a client certificate',
   );
 
+const badAnswer: Explain = (peer, detail) =>
+  new OcppFwError(
+    'transfer.bad-answer',
+    `the answer of ${peer} is not valid HTTP (${detail})`,
+    'check that this port speaks HTTP; if it does, mend the server or the proxy before it',
+  );
+
 const BY_SYSTEM_CODE: readonly (readonly [RegExp, Explain])[] = [
   [/^(ENOTFOUND|EAI_(?!AGAIN))/, unknownHost],
   [/^(ECONNREFUSED|EHOSTUNREACH|ENETUNREACH|EADDRNOTAVAIL|EAI_AGAIN)$/, unreachable],
+  [/^HPE_(?!INVALID_EOF_STATE)/, badAnswer],
   [/^UNABLE_TO_VERIFY_LEAF_SIGNATURE$/, incompleteChain],
   [/^CERT_(HAS_EXPIRED|NOT_YET_VALID)$/, outOfDate],
   [/^ERR_TLS_CERT_ALTNAME/, wrongName],
@@ -92,7 +100,9 @@ export function loginError(peer: string, detail: string): OcppFwError {
 
 /** `action` completes "refused to …", such as "write fw/a.bin". */
 export function deniedError(peer: string, action: string, detail: string): OcppFwError {
-  const fix = 'check that the path is right, that this account has permission there, and that it is not read-only';
+  const fix = action.startsWith('read ')
+    ? 'check that the path is right, and that the file is public or this login may read it'
+    : 'check that the path is right, that this account has permission there, and that it is not read-only';
   return new OcppFwError('transfer.denied', `${peer} refused to ${action} (${detail})`, fix);
 }
 

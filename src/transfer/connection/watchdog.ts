@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { OcppFwError } from '../../support/errors.js';
 import { LIMITS } from '../../support/limits.js';
-import { formatDuration } from '../../support/time.js';
+import { formatDuration, LONGEST_TIMER_MS } from '../../support/time.js';
 
 export interface Patience {
   /** How long a transfer may be silent. 30 s by default. */
@@ -50,8 +50,7 @@ export class Watchdog {
     });
     const onAbort = (): void => giveUp(signal?.reason);
     signal?.addEventListener('abort', onAbort);
-    // Beyond this, Node's timers fire at once.
-    this.timer = setTimeout(() => giveUp(stalledError(this.peer, silenceMs)), Math.min(silenceMs, 2 ** 31 - 1));
+    this.timer = setTimeout(() => giveUp(stalledError(this.peer, silenceMs)), Math.min(silenceMs, LONGEST_TIMER_MS));
     try {
       return await Promise.race([givenUp, work()]);
     } finally {

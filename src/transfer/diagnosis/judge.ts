@@ -5,7 +5,7 @@ import { type Address, isEncrypted } from '../address.js';
 import { describeUrl } from '../protocols/http/status.js';
 import { type Body, suspicionOf } from './body.js';
 import type { ClientRules } from './client-rules.js';
-import { unencryptedWarning } from './location.js';
+import { checkReach, temporaryKeyWarning, unencryptedWarning } from './location.js';
 import type { Observation } from './observe.js';
 
 const REDIRECT_FIX = 'use the final address as the location, one that answers with the file itself';
@@ -43,7 +43,12 @@ export function judge(seen: Observation, client: ClientRules, expected?: ImageDi
   const suspect = suspicionOf(content, location.path.at(-1) ?? '');
   const failure = contentFailure(content, location, suspect, expected);
   const outcome = failure ?? pass('transfer.downloaded', `${formatSize(content.size)} over ${protocolOf(seen)}`);
-  const checks = [outcome, ...redirectWarning(seen, client), ...securityWarnings(seen)];
+  const checks = [
+    outcome,
+    ...redirectWarning(seen, client),
+    ...passiveWarning(seen, client),
+    ...securityWarnings(seen),
+  ];
   return { checks, image: digestOf(content), ...(suspect && !expected && { suspect }) };
 }
 
@@ -67,8 +72,17 @@ function redirectWarning({ redirect }: Observation, client: ClientRules): Check[
   ];
 }
 
+/** We and curl ignore that address, but a small client connects to it. */
+function passiveWarning({ otherPassiveHost: host }: Observation, client: ClientRules): Check[] {
+  if (!host || client.ftpTriesTls || checkReach(host).length === 0) return [];
+  const message = `in passive mode the server announces the private address ${host}, which a station may try to reach`;
+  return [
+    warn('transfer.passive-mode', message, "make the server announce its public address (vsftpd's pasv_address)"),
+  ];
+}
+
 function securityWarnings(seen: Observation): Check[] {
-  const warnings: Check[] = [];
+  const warnings = temporaryKeyWarning((seen.route[0] as Address).url);
   const plain = seen.ftpSecurity === 'explicit' ? undefined : seen.route.find(({ scheme }) => !isEncrypted(scheme));
   if (plain) warnings.push(unencryptedWarning(plain));
   if (seen.tls.roots) {

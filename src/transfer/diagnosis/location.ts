@@ -64,11 +64,24 @@ export function checkExpiry(url: URL, { at, retries = 0, retryInterval = ASSUMED
   return [fail('transfer.expires', message, fix)];
 }
 
-function expiryOf({ searchParams }: URL): Date | undefined {
-  const parameter = (name: string): string => searchParams.get(`X-Amz-${name}`) ?? '';
-  const signed = parseRfc3339(parameter('Date').replace(/^(\d{4})(\d\d)(\d\dT\d\d)(\d\d)/, '$1-$2-$3:$4:'));
-  const seconds = parameter('Expires');
-  return signed && /^\d{1,9}$/.test(seconds) ? new Date(signed.getTime() + Number(seconds) * SECOND_MS) : undefined;
+/** The URL does not say when its session token ends, which is often within the hour. */
+export function temporaryKeyWarning({ searchParams }: URL): Check[] {
+  if (!searchParams.has('X-Amz-Security-Token')) return [];
+  const message = 'the location is presigned with temporary credentials, and stops working when they expire';
+  return [warn('transfer.expires', message, 'presign with lasting credentials, or use a CDN and --public-url')];
+}
+
+/** As S3, Google Cloud Storage, CloudFront and Azure write it. */
+function expiryOf({ searchParams: query }: URL): Date | undefined {
+  const after = (start: Date | undefined, seconds: string | null): Date | undefined =>
+    start && /^\d{1,11}$/.test(seconds ?? '') ? new Date(start.getTime() + Number(seconds) * SECOND_MS) : undefined;
+  const vendor = ['X-Amz', 'X-Goog'].find((prefix) => query.has(`${prefix}-Date`));
+  if (vendor) {
+    const signed = `${query.get(`${vendor}-Date`)}`.replace(/^(\d{4})(\d\d)(\d\dT\d\d)(\d\d)/, '$1-$2-$3:$4:');
+    return after(parseRfc3339(signed), query.get(`${vendor}-Expires`));
+  }
+  if (query.has('Signature')) return after(new Date(0), query.get('Expires'));
+  return query.has('sig') ? parseRfc3339(query.get('se') ?? '') : undefined;
 }
 
 function contains(subnets: readonly string[], host: string): boolean {

@@ -9,8 +9,7 @@ import type { FtpSecurity } from '../protocols/ftp/connect.js';
 import { HttpClient } from '../protocols/http/client.js';
 import { type Answer, getFollowing } from '../protocols/http/get.js';
 import { isSuccess, statusError } from '../protocols/http/status.js';
-import { loadTransport } from '../protocols/transports.js';
-import type { Sink } from '../transport.js';
+import type { Sink, Store } from '../transport.js';
 import { type Body, BodyMeter, refuseOversize } from './body.js';
 import { checkProtocol } from './location.js';
 import type { DownloadOptions } from './options.js';
@@ -24,6 +23,8 @@ export interface Observation {
   body?: Body;
   fault?: OcppFwError;
   ftpSecurity?: FtpSecurity;
+  /** Where PASV sends a client, if not to the server's own address. */
+  otherPassiveHost?: string;
   tls: TlsSettings;
 }
 
@@ -53,11 +54,9 @@ async function attempt(
   tls: TlsSettings,
 ): Promise<Observation> {
   const seen: Observation = { route: [address], tls };
-  const isHttp = address.scheme === 'http' || address.scheme === 'https';
+  const fetch = address.scheme === 'sftp' ? fetchSftp : address.scheme.startsWith('http') ? fetchHttp : fetchFtp;
   try {
-    await watched(address.url.host, options, (watchdog) =>
-      isHttp ? fetchHttp(address, options, seen, watchdog) : fetchFile(address, options, seen, watchdog, triesTls),
-    );
+    await watched(address.url.host, options, (watchdog) => fetch(address, options, seen, watchdog, triesTls));
     return seen;
   } catch (error) {
     options.signal?.throwIfAborted();
@@ -98,7 +97,7 @@ async function fetchHttp(
   seen.body = { ...body, contentType, contentEncoding };
 }
 
-async function fetchFile(
+async function fetchFtp(
   address: Address,
   options: DownloadOptions,
   seen: Observation,
@@ -108,13 +107,29 @@ async function fetchFile(
   const onSecurity = (security: FtpSecurity): void => {
     seen.ftpSecurity = security;
   };
+  const { openFtpFile } = await import('../protocols/ftp/download.js');
+  const file = await openFtpFile(address, { tls: seen.tls, triesTls, onSecurity }, watchdog);
+  seen.body = await readStored(file.store, options);
+  seen.otherPassiveHost = await file.otherPassiveHost();
+}
+
+async function fetchSftp(
+  address: Address,
+  options: DownloadOptions,
+  seen: Observation,
+  watchdog: Watchdog,
+): Promise<void> {
   const { hostKeys, knownHosts } = options;
-  const access = { ...address.login, tls: seen.tls, hostKeys, knownHosts, triesTls, onSecurity };
-  const store = await (await loadTransport(address.scheme))(address, access, watchdog);
+  const { openSftpStore } = await import('../protocols/sftp/store.js');
+  const store = await openSftpStore(address, { ...address.login, hostKeys, knownHosts }, watchdog);
+  seen.body = await readStored(store, options);
+}
+
+async function readStored(store: Store, options: DownloadOptions): Promise<Body> {
   const size = await store
     .size([])
     .catch((error) => (hasCode(error, 'transfer.denied') ? undefined : Promise.reject(error)));
-  seen.body = await measure(options, size, (sink) => store.read([], sink));
+  return measure(options, size, (sink) => store.read([], sink));
 }
 
 async function measure(

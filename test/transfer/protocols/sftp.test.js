@@ -140,11 +140,13 @@ describeNeeding([...SSH_NEEDS, 'ssh-agent', 'ssh-add', 'openssl'], 'SFTP against
 
     test.for([
       ['absent.bin', {}, 'transfer.not-found'],
-      ['', {}, 'transfer.not-found'],
+      ['folder', {}, 'transfer.not-found'],
+      ['large.bin/', {}, 'transfer.bad-address'],
       ['large.bin', { after: MIB }, 'transfer.interrupted'],
       ['large.bin', { after: MIB, stall: true }, 'transfer.stalled'],
     ])('explains "%s" %o', async ([file, rules, code]) => {
       putImage(root, 'large.bin', 3 * MIB);
+      putImage(root, 'folder/other.bin');
       const relay = await startRelay(servers.station.port, rules);
       onTestFinished(relay.stop);
       const result = await download(publicUrl(file, relay.port), { ...trust(), silenceMs: 3000 });

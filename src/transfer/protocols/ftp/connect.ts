@@ -35,7 +35,17 @@ export async function connectFtp(address: Address, options: FtpOptions, watchdog
   }
 }
 
-export async function logIn({ client, security }: FtpConnection, { user, password }: Login): Promise<void> {
+/** Connects and logs in. */
+export async function openFtp(address: Address, options: FtpOptions & Login, watchdog: Watchdog): Promise<Client> {
+  refuseControlCharacters([...address.path, options.user, options.password]);
+  const connection = await connectFtp(address, options, watchdog);
+  await logIn(connection, options).catch((error: unknown) => {
+    throw ftpError(error, address.url.host, 'read', address.url.pathname);
+  });
+  return connection.client;
+}
+
+async function logIn({ client, security }: FtpConnection, { user, password }: Login): Promise<void> {
   await client.login(user ?? 'anonymous', password ?? (user ? '' : 'anonymous@'));
   await client.sendIgnoringError('OPTS UTF8 ON');
   await client.send('TYPE I');

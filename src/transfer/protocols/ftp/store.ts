@@ -7,22 +7,13 @@ import { hasCode, interruptedError, shortBodyError, type Verb } from '../../conn
 import type { Watchdog } from '../../connection/watchdog.js';
 import { writeBody } from '../../connection/write-slice.js';
 import { type Access, type Sink, type Store, temporaryPathOf, type Upload } from '../../transport.js';
-import { connectFtp, type FtpOptions, ftpPath, logIn, refuseControlCharacters } from './connect.js';
+import { ftpPath, openFtp, refuseControlCharacters } from './connect.js';
 import { ftpError, isMissingFile, isReply } from './faults.js';
 
 const RESTARTING = 350;
 
-export async function openFtpStore(
-  address: Address,
-  access: Access & FtpOptions,
-  watchdog: Watchdog,
-): Promise<FtpStore> {
-  refuseControlCharacters([...address.path, access.user, access.password]);
-  const connection = await connectFtp(address, access, watchdog);
-  await logIn(connection, access).catch((error: unknown) => {
-    throw ftpError(error, address.url.host, 'read', address.url.pathname);
-  });
-  return new FtpStore(connection.client, address, watchdog);
+export async function openFtpStore(address: Address, access: Access, watchdog: Watchdog): Promise<FtpStore> {
+  return new FtpStore(await openFtp(address, access, watchdog), address, watchdog);
 }
 
 export class FtpStore implements Store {
@@ -85,7 +76,11 @@ export class FtpStore implements Store {
       // FTP cannot rename without replacing, so this look is as late as it can be.
       const isTaken = (await this.visibleSize(upload.path)) !== undefined;
       if (isTaken && !upload.replace) return false;
-      await this.rename(this.pathOf(temporary), file, isTaken);
+      await this.rename(this.pathOf(temporary), file, isTaken).catch((error: unknown) => {
+        if (!isReply(error) || error.code < 500) throw error;
+        const message = `${this.peer} took the upload, but refused to rename it to ${file} (${error.message})`;
+        throw new OcppFwError('transfer.denied', message, 'let this account rename and delete files there');
+      });
       return true;
     });
   }

@@ -38,7 +38,8 @@ export function statusError(status: number, verb: Verb, url: URL): OcppFwError {
     const hint = status === 500 && verb === 'write' ? '; some servers answer so for a read-only folder' : '';
     return serverError(url.host, action, `${detail}${hint}`);
   }
-  return deniedError(url.host, action, detail);
+  const suspicion = url.protocol === 'http:' ? 'the port may want https://' : 'it may want a client certificate';
+  return deniedError(url.host, action, status === 400 ? `${detail}; ${suspicion}` : detail);
 }
 
 export function redirectError(message: string): OcppFwError {
