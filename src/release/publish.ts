@@ -6,7 +6,7 @@ import { missingFlag } from '../support/errors.js';
 import type { Progress } from '../support/progress.js';
 import { PLAIN_CLIENT } from '../transfer/diagnosis/client-rules.js';
 import type { ClientRules, Download, DownloadOptions, Retrieval } from '../transfer/download.js';
-import { cleartextWarning, type Destination, type Site, siteOf } from '../transfer/publishing/destination.js';
+import { cleartextWarning, type Destination, type Site, siteOf, trustFor } from '../transfer/publishing/destination.js';
 import { type Persistence, Session } from '../transfer/publishing/session.js';
 import { imagePathOf, placementsOf } from './publishing/layout.js';
 import { locateImage } from './publishing/locations.js';
@@ -91,6 +91,8 @@ async function publish(bundle: Bundle, sessions: Session[], options: PublishOpti
       if (step.placement.kind === kind) step.record = await place(step.placement, step.record, options);
   };
   await placeAll('image');
+  // A server may allow one connection from an address, or drop one that idles through the read-back.
+  for (const session of sessions) session.close();
   // Before the bundles: where the read-back decides a race, the loser must not put its bundle beside the winner's image.
   const readBack = options.skipReadBack ? undefined : await readAllBack(bundle, sites, locations, options);
   await placeAll('bundle');
@@ -106,8 +108,12 @@ function warnBeforeConnecting(sites: readonly Site[], options: PublishOptions): 
 
 function outsideOf({ site }: Session, options: PublishOptions): Session | undefined {
   if (options.skipReadBack || site.publicUrl === undefined) return undefined;
-  const { tlsCa: roots, hostKeys, knownHosts } = options.download ?? {};
-  return new Session(siteOf({ to: site.publicUrl, tls: { roots }, hostKeys, knownHosts }), { ...options, retries: 0 });
+  const { download = {} } = options;
+  const { tlsCa: roots, hostKeys } = trustFor(site, site.publicUrl, download);
+  return new Session(
+    siteOf({ to: site.publicUrl, tls: { roots }, hostKeys, knownHosts: download.knownHosts }),
+    options,
+  );
 }
 
 async function readAllBack(

@@ -133,6 +133,17 @@ describeNeeding(['openssl'], 'publishing to a folder', () => {
       { to: 'ftp://up:s%40me@127.0.0.1:1/', publicUrl: 'ftp://up:s%40me@127.0.0.1:1/' },
       'usage.upload-secret',
     ],
+    [
+      'the upload token as the user of the public URL',
+      { to: 'http://127.0.0.1:1/', token: 'secret', publicUrl: 'http://secret@127.0.0.1:1/' },
+      'usage.upload-secret',
+    ],
+    [
+      "the token of the upload address's query in the public URL",
+      { to: 'http://127.0.0.1:1/up?v=2&sig=abc', publicUrl: 'http://127.0.0.1:1/?sig=abc' },
+      'usage.upload-secret',
+    ],
+    ['a public URL with port 0', { publicUrl: 'https://localhost:0/' }, 'usage.invalid'],
   ])('refuses %s before it writes', async ([, fields, code]) => {
     const target = destination();
     const { error } = await publish(await makeBundle(), { ...target, ...fields });

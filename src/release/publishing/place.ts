@@ -42,7 +42,7 @@ export interface PlaceOptions {
 export async function plan(placement: Placement, options: PlaceOptions): Promise<UploadRecord> {
   const { kind, session, path, slice } = placement;
   const file = describeFile(session.site, path);
-  const found = await lookAt(placement);
+  const found = (await lookAt(placement, options)) ?? unseen(placement, options);
   const record = (action: UploadRecord['action']): UploadRecord => ({ kind, file, size: slice.size, action });
   if (!('difference' in found)) return record(found.state === 'same' ? 'kept' : 'uploaded');
   if (options.force) return record('replaced');
@@ -65,19 +65,32 @@ export async function place(placement: Placement, planned: UploadRecord, options
   return second;
 }
 
-/** What cannot be seen counts as absent: the upload's own refusal to replace is then the guard. */
-async function lookAt({ look, session, outside }: Placement): Promise<Published> {
+/** Nothing if neither the account nor the stations are allowed to look. */
+async function lookAt(placement: Placement, { force }: PlaceOptions): Promise<Published | undefined> {
+  const { look, session, outside, path } = placement;
   try {
     return await look(session);
   } catch (error) {
     if (!hasCode(error, 'transfer.denied', 'transfer.not-found')) throw error;
   }
   try {
-    if (outside) return await look(outside);
+    return outside && (await look(outside));
   } catch (error) {
     if (!(error instanceof OcppFwError && areaOf(error.code) === 'transfer')) throw error;
+    const { code, message } = error;
+    if (force || hasCode(error, 'transfer.denied', 'transfer.not-found', 'transfer.redirect')) return undefined;
+    const problem = `cannot tell whether ${describeFile(session.site, path)} exists: this account may not read it`;
+    throw new OcppFwError(code, `${problem}, and at the public URL ${message}`, 'mend the public URL, or let it read');
   } finally {
     outside?.close();
+  }
+}
+
+/** What cannot be seen counts as absent. The upload's refusal to replace is then the guard, where there is one. */
+function unseen({ session: { site }, path }: Placement, options: PlaceOptions): Published {
+  if (!options.force && /^(ftp|http)/.test(site.address?.scheme ?? '')) {
+    const message = `cannot tell whether ${describeFile(site, path)} exists, and this server may replace it unasked`;
+    options.warn?.(warn('overwrite.unchecked', message, 'let this account read, or give a --public-url that can'));
   }
   return { state: 'absent' };
 }

@@ -4,7 +4,9 @@ import { type Check, warn } from '../../support/check.js';
 import { OcppFwError } from '../../support/errors.js';
 import { registerSecret } from '../../support/secrets.js';
 import { type Address, isUrl, parseAddress, parseTypedAddress } from '../address.js';
+import { hasCode } from '../connection/faults.js';
 import type { Watchdog } from '../connection/watchdog.js';
+import type { DownloadOptions } from '../diagnosis/options.js';
 import { openFolderStore } from '../protocols/folder.js';
 import { describeUrl } from '../protocols/http/status.js';
 import { loadTransport } from '../protocols/transports.js';
@@ -30,6 +32,8 @@ export interface Site {
   /** Safe to show. */
   label: string;
 }
+
+type Trust = Pick<DownloadOptions, 'tlsCa' | 'hostKeys'>;
 
 export function siteOf({ to, publicUrl, presignMs, ...given }: Destination): Site {
   const folder = folderOf(to);
@@ -69,6 +73,24 @@ export function cleartextWarning({ address, access, label }: Site): Check | unde
   if (!secret || (address?.scheme !== 'ftp' && address?.scheme !== 'http')) return undefined;
   const message = `the ${secret} for ${label} travels unencrypted`;
   return warn('transfer.cleartext-password', message, `upload over ${address.scheme}s:// or sftp://`);
+}
+
+/** A refused login is no wrong password if none was sent. */
+export function withLoginAdvice({ address, access }: Site, error: unknown): unknown {
+  const hasSecret = access.password ?? access.token ?? access.identity ?? access.agent;
+  if (hasSecret || address?.scheme === 's3' || !hasCode(error, 'transfer.login')) return error;
+  const secret = address?.scheme === 'sftp' ? 'set OCPP_FW_PASSWORD, or add --identity' : 'set OCPP_FW_PASSWORD';
+  const fix = `no password was sent: ${access.user ? '' : 'add --user, and '}${secret}`;
+  return new OcppFwError(error.code, error.message, fix);
+}
+
+/** Whom the destination trusts, a download from its public address trusts too. Trust is no credential. */
+export function trustFor({ address, access }: Site, url: string, { tlsCa = [], hostKeys = [] }: Trust): Trust {
+  const isSameHost = address?.host === parseAddress(url)?.host;
+  return {
+    tlsCa: [...tlsCa, ...(access.tls?.roots ?? [])],
+    hostKeys: [...hostKeys, ...((isSameHost && access.hostKeys) || [])],
+  };
 }
 
 function folderOf(to: string): string | undefined {

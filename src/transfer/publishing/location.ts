@@ -1,4 +1,5 @@
 import { missingFlag, OcppFwError } from '../../support/errors.js';
+import { urlHoldsSecret } from '../../support/secrets.js';
 import { DAY_MS, SECOND_MS } from '../../support/time.js';
 import { parseAddress, parseTypedAddress, urlBelow } from '../address.js';
 import type { Patience } from '../connection/watchdog.js';
@@ -25,14 +26,22 @@ export function missingLocation({ address, label }: Site): OcppFwError {
 export function refuseUploadSecrets(location: string, sites: readonly Site[]): void {
   const { login, url } = parseAddress(location) ?? {};
   const carried = [login?.password, ...(url?.searchParams.values() ?? [])];
-  if (!sites.flatMap(({ access }) => secretsOf(access)).some((secret) => carried.includes(secret))) return;
+  const leaks = ({ access, address }: Site): boolean =>
+    [...secretsOf(access), ...querySecretsOf(address?.url)].some((secret) => carried.includes(secret)) ||
+    (access.token !== undefined && access.token === login?.user);
+  if (!sites.some(leaks)) return;
   const fix = 'give the stations an account of their own that can only read, and put that in --public-url';
   throw new OcppFwError('usage.upload-secret', 'the public URL holds a secret that is used for uploading', fix);
 }
 
+function querySecretsOf(url?: URL): string[] {
+  const parameters = [...(url?.searchParams ?? [])];
+  return parameters.filter(([name, value]) => urlHoldsSecret(`?${name}=${value}`)).map(([, value]) => value);
+}
+
 function publicFolder(publicUrl: string): URL {
-  const scheme = parseTypedAddress(publicUrl)?.scheme;
-  if (scheme && scheme !== 's3' && scheme !== 'ftpes') return new URL(publicUrl);
+  const { scheme, port } = parseTypedAddress(publicUrl) ?? {};
+  if (scheme && port !== 0 && scheme !== 's3' && scheme !== 'ftpes') return new URL(publicUrl);
   const fix = 'give an http(s), ftp(s) or sftp URL, with any @ : # / or % in its password percent-encoded';
   throw new OcppFwError('usage.invalid', 'the public URL is no address that a station can download from', fix);
 }

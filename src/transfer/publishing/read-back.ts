@@ -8,7 +8,7 @@ import { type ClientRules, type Download, type DownloadOptions, downloadForClien
 import { portOf } from '../protocols/http/proxy.js';
 import { describeUrl } from '../protocols/http/status.js';
 import { serverCaFile, startServer } from '../server/serve.js';
-import type { Site } from './destination.js';
+import { type Site, trustFor } from './destination.js';
 import { type Persistence, withRetries } from './session.js';
 
 /** Fetches the location with nothing but itself. Throws unless it gives the expected image to one client at least. */
@@ -19,15 +19,12 @@ export async function readBack(
   options: DownloadOptions & Persistence,
 ): Promise<Download[]> {
   const embedded = await embeddedServerFor(site, location);
-  // Whom the destination trusts, it trusts here too. Trust is no credential.
-  const tlsCa = [...(options.tlsCa ?? []), ...(site.access.tls?.roots ?? []), ...(embedded?.roots ?? [])];
-  const isSameHost = site.address?.host === parseAddress(location)?.host;
-  const hostKeys = [...(options.hostKeys ?? []), ...((isSameHost && site.access.hostKeys) || [])];
+  const { tlsCa = [], hostKeys } = trustFor(site, location, options);
   try {
     return await withRetries(async () => {
       const downloads = await downloadForClients(embedded?.location ?? location, clients, {
         ...options,
-        tlsCa,
+        tlsCa: [...tlsCa, ...(embedded?.roots ?? [])],
         hostKeys,
       });
       const failures = downloads.map(({ checks }) => checks.find(isFailure));
@@ -44,7 +41,7 @@ function readBackError(failure: Check, { publicUrl, presignMs }: Site, location:
   const isGuessed = publicUrl === undefined && presignMs === undefined;
   const advice =
     isGuessed && /^transfer\.(login|denied|not-found)$/.test(code)
-      ? 'the destination is not open to anonymous download: add --public-url, the address that stations use'
+      ? 'add --public-url, the address that stations use, or open the stored file to anonymous download'
       : fix;
   return new OcppFwError(
     code,

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isPassingFault } from '../connection/faults.js';
 import { type Patience, Watchdog } from '../connection/watchdog.js';
 import type { Store } from '../transport.js';
-import { openSite, type Site } from './destination.js';
+import { openSite, type Site, withLoginAdvice } from './destination.js';
 
 const DEFAULT_RETRIES = 3;
 const FIRST_BACKOFF_MS = 500;
@@ -60,7 +60,7 @@ export class Session {
       return await watchdog.guard(() => work(store, watchdog));
     } catch (error) {
       this.close();
-      throw error;
+      throw withLoginAdvice(this.site, error);
     }
   }
 }
