@@ -2,6 +2,11 @@ import { startProgram } from '../cli.js';
 import { findProgram } from '../needs.js';
 import { freePort, waitForPort } from '../ports.js';
 
+const running = new Set();
+process.once('exit', () => {
+  for (const kill of running) kill();
+});
+
 /**
  * Runs a real server in the foreground. `configure(ports)` gets a free port for each name and returns the arguments.
  * Another process may take a port first, so a server that exits at once is started again.
@@ -14,8 +19,8 @@ export async function startDaemon(program, portNames, configure, { env, attempts
   }
   const daemon = startProgram(findProgram(program), configure(ports), { env });
   const kill = () => daemon.child.kill('SIGKILL');
-  process.once('exit', kill);
-  const exited = new Promise((resolve) => daemon.child.once('exit', () => resolve(process.off('exit', kill))));
+  running.add(kill);
+  const exited = new Promise((resolve) => daemon.child.once('exit', () => resolve(running.delete(kill))));
   const isUp = await Promise.race([waitForPort(ports[portNames[0]]).then(() => true), exited.then(() => false)]);
   if (isUp) return { ports, output: daemon.output, stop: () => kill() && exited };
   if (attemptsLeft > 1) return startDaemon(program, portNames, configure, { env, attemptsLeft: attemptsLeft - 1 });

@@ -1,4 +1,6 @@
+import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
+import { connect as connectTls, TLSSocket } from 'node:tls';
 import { LOOPBACK, listen } from '../ports.js';
 
 /**
@@ -6,17 +8,21 @@ import { LOOPBACK, listen } from '../ports.js';
  * - `after`: once this many bytes have passed on one connection, it is cut, or with `stall` goes silent
  * - `times`: how many connections suffer so (by default all)
  * - `latencyMs`: the round trip that it adds, with at most `window` bytes under way in each direction
- * With `ftp` it also relays the passive data connections of plain FTP. `counts` has the bytes to the server and the faults.
+ * With `ftp` it also relays passive data connections. To find those of FTPS it needs `ftps: { mode, cert, key, ca }`,
+ * as PEM. `counts` has the bytes to the server and the faults.
  */
 export async function startRelay(port, rules = {}) {
   const counts = { sent: 0, faults: 0 };
   const open = new Set();
 
   async function relayTo(target, isControl) {
-    const server = createServer({ allowHalfOpen: true, noDelay: true }, (client) => {
-      const upstream = connect({ port: target, host: LOOPBACK, allowHalfOpen: true, noDelay: true });
-      const link = { passed: 0, sockets: [client, upstream] };
-      for (const socket of link.sockets) open.add(socket.on('close', () => open.delete(socket)));
+    const server = createServer({ allowHalfOpen: true, noDelay: true }, async (accepted) => {
+      let sockets = [accepted, connect({ port: target, host: LOOPBACK, allowHalfOpen: true, noDelay: true })];
+      for (const socket of sockets) open.add(socket.on('close', () => open.delete(socket)));
+      if (isControl && rules.ftps) sockets = await decrypt(sockets, rules.ftps).catch(() => undefined);
+      if (!sockets) return;
+      const [client, upstream] = sockets;
+      const link = { passed: 0, sockets };
       forward(client, upstream, link, (chunk) => {
         counts.sent += chunk.length;
         return chunk;
@@ -66,4 +72,22 @@ export async function startRelay(port, rules = {}) {
     for (const each of open) each.destroy();
   };
   return { port: await relayTo(port, rules.ftp), rules, counts, stop };
+}
+
+/** Ends the control connection's TLS on both sides. The data connections stay encrypted from end to end. */
+async function decrypt([client, upstream], { mode, cert, key, ca }) {
+  for (const socket of [client, upstream]) socket.on('error', () => {});
+  if (mode === 'explicit') {
+    // The greeting, AUTH TLS, and its answer.
+    for (const [from, to] of [
+      [upstream, client],
+      [client, upstream],
+      [upstream, client],
+    ]) {
+      const [chunk] = await once(from.resume(), 'data');
+      from.pause();
+      to.write(chunk);
+    }
+  }
+  return [new TLSSocket(client, { isServer: true, cert, key }), connectTls({ socket: upstream, host: LOOPBACK, ca })];
 }

@@ -13,7 +13,8 @@ const BUNDLE = 'wallbox/1.0/wallbox-1.0.ocppfw.zip';
  * `server()` gives:
  * - `destination(folder, port?)`, and `wrongLogin` and `readOnly` as changes to it, each `(folder) => fields`
  * - `options` for publishing, `files(folder)`, and `digest(folder, path, location)` by another client than ours
- * `faults` is `{ size, after, resumes, relay }` where a relay can break an upload. `noClobber` is for a clean race.
+ * - `port` and any rules for the `relay` before it
+ * `faults` is `{ size, after, resumes }` where a relay can break an upload. `noClobber` is for a clean race.
  */
 export function behavesLikeAStore(server, { noClobber, faults, hasLogin = true }) {
   const send = (bundle, folder, options, fields) =>
@@ -87,12 +88,12 @@ export function behavesLikeAStore(server, { noClobber, faults, hasLogin = true }
   if (faults) survivesFaults(server, faults);
 }
 
-function survivesFaults(server, { size = 12 * MIB, after = 8 * MIB, resumes, relay: relayRules }) {
+function survivesFaults(server, { size = 12 * MIB, after = 8 * MIB, resumes }) {
   let large;
 
   async function sendThrough(rules, options) {
     large ??= await makeBundle({ size });
-    const [folder, relay] = [freshName(), await startRelay(server().port, { ...relayRules, after, ...rules })];
+    const [folder, relay] = [freshName(), await startRelay(server().port, { ...server().relay, after, ...rules })];
     onTestFinished(relay.stop);
     const settings = { ...server().options, skipBundle: true, ...options };
     return { folder, relay, result: publish(large, server().destination(folder, relay.port), settings) };

@@ -20,9 +20,11 @@ import {
   PLAIN_CLIENT,
   publish,
 } from '../releases.js';
+import { answering, standIn } from '../stand-in.js';
 import { behavesLikeAStore } from './contract.js';
 
 const PASSWORD = 'p@ss:w#rd/%é';
+const NO_REUSE = { require_ssl_reuse: false };
 
 describeNeeding(['vsftpd', 'curl', 'openssl'], 'FTP against vsftpd', () => {
   const servers = {};
@@ -36,15 +38,23 @@ describeNeeding(['vsftpd', 'curl', 'openssl'], 'FTP against vsftpd', () => {
     const folder = temporaryFolder();
     [root, tls] = [temporaryFolder(), makeTlsFiles(folder, 'rsa')];
     image = putImage(root, 'image.bin', 3 * MIB);
+    putImage(root, 'a/b/deep.bin');
     const variants = {
       plain: { password: PASSWORD },
       explicit: { password: PASSWORD, tls: { mode: 'explicit', ...tls.server } },
       implicit: { password: PASSWORD, tls: { mode: 'implicit', ...tls.server } },
+      // Behind the relay, a data connection cannot resume the TLS session of its control connection.
+      explicitRelayed: { password: PASSWORD, tls: { mode: 'explicit', ...tls.server }, settings: NO_REUSE },
+      implicitRelayed: { password: PASSWORD, tls: { mode: 'implicit', ...tls.server }, settings: NO_REUSE },
       open: { readOnly: true },
       optionalTls: { readOnly: true, tls: { mode: 'optional', ...tls.server } },
       activeOnly: { settings: { pasv_enable: false, port_enable: true } },
       noSize: { settings: { cmds_denied: 'SIZE' } },
       blind: { settings: { cmds_denied: 'SIZE,LIST,RETR' } },
+      noCwd: { settings: { cmds_denied: 'CWD' } },
+      noRename: { settings: { cmds_denied: 'RNFR' } },
+      oneConnection: { settings: { max_per_ip: 1 } },
+      behindNat: { settings: { pasv_address: '127.0.0.9' } },
       pasvOnly: { settings: { cmds_denied: 'EPSV' } },
     };
     for (const [name, variant] of Object.entries(variants))
@@ -59,7 +69,8 @@ describeNeeding(['vsftpd', 'curl', 'openssl'], 'FTP against vsftpd', () => {
   ])('%s', ([name, scheme]) => {
     const readOnlyServer = name === 'plain' ? 'open' : 'optionalTls';
     const server = () => ({
-      port: servers[name].port,
+      port: (servers[`${name}Relayed`] ?? servers[name]).port,
+      relay: { ftp: true, ftps: name !== 'plain' && { mode: name, ...tls.pem.server, ca: tls.pem.ca } },
       destination: (folder, port = servers[name].port) => ({
         to: `${scheme}://ftp@127.0.0.1:${port}/${folder}`,
         password: PASSWORD,
@@ -71,8 +82,7 @@ describeNeeding(['vsftpd', 'curl', 'openssl'], 'FTP against vsftpd', () => {
       files: (folder) => filesBelow(root, folder),
       digest: (_folder, _path, location) => curlDigest(location),
     });
-    // The relay finds the data connections by reading the control connection, which TLS hides.
-    behavesLikeAStore(server, { faults: name === 'plain' && { resumes: 1.5, relay: { ftp: true } } });
+    behavesLikeAStore(server, { faults: { resumes: 1.5 } });
   });
 
   test('falls back to PASV where the server has no EPSV', async () => {
@@ -87,6 +97,29 @@ describeNeeding(['vsftpd', 'curl', 'openssl'], 'FTP against vsftpd', () => {
     expect((await publish(bundle, destination)).actions).toEqual(['uploaded', 'uploaded']);
     expect((await publish(bundle, destination)).actions).toEqual(['kept', 'kept']);
     expect((await publish(await makeBundle(), destination)).error.code).toBe('overwrite.published');
+  });
+
+  test('an account that sees nothing replaces nothing while the public URL is down, and warns if it has none', async () => {
+    const [folder, bundle, busy] = [freshName(), await makeBundle(), await standIn(answering(503))];
+    const to = at('blind', folder);
+    expect((await publish(bundle, { to }, { skipReadBack: true })).warnings).toContain('overwrite.unchecked');
+    const { error } = await publish(await makeBundle(), { to, publicUrl: busy.url });
+    expect(error).toMatchObject({ code: 'transfer.server-error', message: expect.stringContaining('cannot tell') });
+    expect(sha256Of(join(root, folder, 'wallbox/1.0/fw.bin'))).toBe(bundle.image.sha256);
+  });
+
+  test('reads back from a server that allows one connection', async () => {
+    const { actions } = await publish(await makeBundle(), { to: at('oneConnection', freshName()) }, { retries: 10 });
+    expect(actions).toEqual(['uploaded', 'uploaded']);
+  });
+
+  test.for([
+    ['noRename', 'rename and delete'],
+    ['plain', 'no password was sent: add --user'],
+  ])('says what the account lacks: %s', async ([name, words]) => {
+    const folder = freshName();
+    expect((await publish(await makeBundle(), { to: at(name, folder) })).error.fix).toContain(words);
+    expect(filesBelow(root, folder)).toEqual([]);
   });
 
   test('the location never has the upload login, and a plain password is warned of first', async () => {
@@ -143,18 +176,30 @@ describeNeeding(['vsftpd', 'curl', 'openssl'], 'FTP against vsftpd', () => {
       ['explicit', 'ftps', true],
       ['implicit', 'ftps', true],
       ['implicit', 'ftps', false],
-    ])('predicts what curl --ssl does: %s over %s, trusted %s', async ([name, scheme, isTrusted]) => {
-      const location = withLogin(at(name, 'image.bin', scheme));
-      const saved = join(temporaryFolder(), 'saved');
-      const curl = await runProgram('curl', [
-        '--ssl',
-        location,
-        '-o',
-        saved,
-        ...(isTrusted ? ['--cacert', tls.ca.cert] : []),
-      ]);
-      const ours = await download(location, { client: CURL_CLIENT, tlsCa: isTrusted ? [tls.pem.ca] : [] });
-      expect(ours.image?.sha256).toBe(curl.code === 0 ? sha256Of(saved) : undefined);
+      ['open', 'ftp', true, 'image.bin/'],
+      ['open', 'ftp', true, 'image.bin;type=i'],
+      ['open', 'ftp', true, 'a//b/deep.bin'],
+      ['noCwd', 'ftp', true, 'a/b/deep.bin'],
+    ])(
+      'predicts what curl --ssl does: %s over %s, trusted %s (%#)',
+      async ([name, scheme, isTrusted, path = 'image.bin']) => {
+        const location = withLogin(at(name, path, scheme));
+        const saved = join(temporaryFolder(), 'saved');
+        const curl = await runProgram('curl', [
+          '--ssl',
+          location,
+          '-o',
+          saved,
+          ...(isTrusted ? ['--cacert', tls.ca.cert] : []),
+        ]);
+        const ours = await download(location, { client: CURL_CLIENT, tlsCa: isTrusted ? [tls.pem.ca] : [] });
+        expect(ours.image?.sha256).toBe(curl.code === 0 ? sha256Of(saved) : undefined);
+      },
+    );
+
+    test('warns of a private address in the answer to PASV, which only curl ignores', async () => {
+      const both = await downloadForClients(at('behindNat', 'image.bin'), [PLAIN_CLIENT, CURL_CLIENT]);
+      expect(both.map(({ checks }) => codesOf(checks).includes('transfer.passive-mode'))).toEqual([true, false]);
     });
 
     test('judges clients apart where only some try TLS', async () => {
