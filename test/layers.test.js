@@ -3,20 +3,37 @@ import { dirname, join, sep } from 'node:path';
 import { expect, test } from 'vitest';
 import { projectRoot } from './helpers/files.js';
 
-const LAYERS = [['index.ts'], ['cli'], ['release', 'rollout'], ['lab'], ['verify'], ['bundle', 'transfer', 'ocpp'], ['signing'], ['pki'], ['support', 'package-files.ts']];
+const LAYERS = [
+  ['index.ts'],
+  ['cli'],
+  ['release', 'rollout'],
+  ['lab'],
+  ['verify'],
+  ['bundle', 'transfer', 'ocpp'],
+  ['signing'],
+  ['pki'],
+  ['support', 'package-files.ts'],
+];
 
 const source = join(projectRoot, 'src');
 const files = readdirSync(source, { recursive: true }).filter((name) => name.endsWith('.ts'));
 const read = (file) => readFileSync(join(source, file), 'utf8');
 const depthOf = (file) => LAYERS.findIndex((layer) => layer.includes(file.split(sep)[0]));
-const importsOf = (file) => [...read(file).matchAll(/(?:from |import\()'(\.[^']+)\.js'/g)].map(([, path]) => join(dirname(file), `${path}.ts`));
+const importsOf = (file) =>
+  [...read(file).matchAll(/(?:from |import\()'(\.[^']+)\.js'/g)].map(([, path]) => join(dirname(file), `${path}.ts`));
 
 test('imports point down', () => {
   expect(files.filter((file) => depthOf(file) < 0)).toEqual([]);
-  const upward = files.flatMap((file) => importsOf(file).filter((other) => depthOf(other) < depthOf(file)).map((other) => `${file} -> ${other}`));
+  const upward = files.flatMap((file) =>
+    importsOf(file)
+      .filter((other) => depthOf(other) < depthOf(file))
+      .map((other) => `${file} -> ${other}`),
+  );
   expect(upward).toEqual([]);
 });
 
 test('only the command line prints or exits', () => {
-  expect(files.filter((file) => !file.startsWith('cli') && /process\.(stdout|stderr|exit)\b/.test(read(file)))).toEqual([]);
+  expect(files.filter((file) => !file.startsWith('cli') && /process\.(stdout|stderr|exit)\b/.test(read(file)))).toEqual(
+    [],
+  );
 });

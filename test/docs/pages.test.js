@@ -15,7 +15,7 @@ const filesIn = (folder, ending) =>
 const matches = (text, pattern) => [...text.matchAll(pattern)].map(([, found]) => found);
 const PAGES = ['README.md', 'SECURITY.md', ...filesIn('docs', '.md')];
 // File names and target properties have the shape of a code too.
-const isCode = (text) => exitCodeOf(text) !== undefined && !/\.(json|pem|key|csr|lock|log|yaml|js)$/.test(text);
+const isCode = (text) => exitCodeOf(text) !== undefined && !/\.(json|pem|key|csr|lock|yaml|js)$/.test(text);
 const codesInSource = new Set(
   filesIn('src', '.ts')
     .flatMap((file) => matches(read(file), /'([a-z]+\.[a-z][a-z\d-]*)'/g))
