@@ -9,6 +9,8 @@ export interface KeyInfo {
   bits: number;
   /** Such as `P-256`. */
   curve?: string;
+  /** The curve is spelled out instead of named, which OpenSSL refuses in a chain. */
+  hasExplicitCurve?: true;
   /** Only if the key states parameters. */
   pss?: PssParameters;
   /** For a key of the type `other`: its name, such as `ed25519`, or the OID of one that Node cannot load. */
@@ -48,7 +50,8 @@ function readPublicKey(spki: Buffer): KeyInfo {
   // One byte is a curve's point at infinity. Node loads that, and aborts the process when asked for its details.
   if (bitString.length <= 1) return unloadableKey(oid, bitString);
   try {
-    return describeLoaded(loadSpki(spki), bitString);
+    const key = describeLoaded(loadSpki(spki), bitString);
+    return key.type === 'ec' && !namesItsCurve(spki) ? { ...key, hasExplicitCurve: true } : key;
   } catch {
     return unloadableKey(oid, bitString);
   }
@@ -62,7 +65,7 @@ export function splitSpki(spki: Buffer): { oid: string; bitString: Buffer } {
 }
 
 /** Whether an EC key's parameters are a curve's OID. Node names a known curve either way. */
-export function namesItsCurve(spki: Buffer): boolean {
+function namesItsCurve(spki: Buffer): boolean {
   const algorithm = readDer(spki).fields().take().fields();
   algorithm.take(TAG.oid);
   return algorithm.optional(TAG.oid) !== undefined;

@@ -1,4 +1,4 @@
-// docs/commands.md is written from the commands themselves. Refresh it with `npx vitest run -u test/docs`.
+// docs/commands.md is written from the commands themselves. Refresh it with `npx vitest run test/docs -u`.
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { COMMANDS } from '../../src/cli/command-list.js';

@@ -48,6 +48,10 @@ export function checkKey(purpose: Profile, key: KeyInfo): void {
   if (key.type === 'other') {
     throw new OcppFwError('certificate.unsupported-key', `OCPP has no use for the key type ${describeKey(key)}`, fix);
   }
+  if (key.hasExplicitCurve) {
+    const message = 'the key spells out its curve instead of naming it, and OpenSSL refuses such a certificate';
+    throw new OcppFwError('certificate.unsupported-key', message, 'convert it with openssl ec -param_enc named_curve');
+  }
   if (key.bits < (isRsa(key) ? 2048 : 224)) {
     const message = `${describeKey(key)} is too small for OCPP (A00.FR.${isRsa(key) ? 502 : 503})`;
     throw new OcppFwError('certificate.weak-key', message, fix);

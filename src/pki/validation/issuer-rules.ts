@@ -1,7 +1,6 @@
 import { type Check, fail } from '../../support/check.js';
 import { listWords, plural } from '../../support/text.js';
 import { type Certificate, isSelfIssued } from '../certificate.js';
-import { namesItsCurve } from '../public-key.js';
 import { describeAlgorithm, isWeakAlgorithm } from '../x509/algorithms.js';
 import { sameName } from '../x509/name.js';
 
@@ -31,7 +30,7 @@ export function checkLeafKey([leaf]: readonly Certificate[]): Check[] {
 export function checkCurves(path: readonly Certificate[]): Check[] {
   if (path.length === 1) return [];
   return path
-    .filter(({ key, spki }) => key.type === 'ec' && !namesItsCurve(spki))
+    .filter(({ key }) => key.hasExplicitCurve)
     .map(({ label }) => {
       const message = `the key of "${label}" has explicit curve parameters, where stations need the curve's name`;
       const fix = 'convert the key with openssl pkey -ec_param_enc named_curve, and have it certified again';

@@ -53,7 +53,7 @@ export async function checkCertificate(
   const checks = [
     ...noticed,
     ...checkCarried(signer, carried, target),
-    ...checkSignerPins(signer, root, pins),
+    ...checkSignerPins(signer, root, pins, options.trust === 'none' ? [] : options.trust.roots),
     ...checkTimeMargins(path, fields, target, now),
   ];
   if (root && !checks.some(isFailure)) {

@@ -43,6 +43,9 @@ function syntaxFault(location: string): [message: string, fix: string] | undefin
   if (/@.*@/.test(authority) || (/:\D|^[^:]*:\d*$/.test(authority) && /^[#?].*@/.test(rest))) {
     return ["the location's password holds a raw @, # or ?", `${ENCODE}: %40, %23, %3F`];
   }
+  if (/^[^?#]*\/(%2e|%2e%2e|\.%2e|%2e\.)([/?#]|$)/i.test(rest)) {
+    return ['the location holds an encoded dot as a folder, which clients resolve differently', 'write the plain path'];
+  }
   if (/%(?![\da-f]{2})/i.test(location)) return ['the location holds a % that starts no escape', 'write % as %25'];
   return URL.canParse(location)
     ? undefined

@@ -17,14 +17,19 @@ export interface Pins {
 
 const ASK_VENDOR = 'ask the manufacturer why; correct the pin only if the change is expected';
 
-export function checkSignerPins(signer: Certificate, root: Certificate | undefined, pins: Pins): Check[] {
+export function checkSignerPins(
+  signer: Certificate,
+  root: Certificate | undefined,
+  pins: Pins,
+  roots: readonly Certificate[],
+): Check[] {
   const { signers = [], organization } = pins;
   const checks: Check[] = [];
   if (signers.length > 0 && !signers.some((pin) => matches(signer, pin))) {
     const message = `the signer "${signer.label}" (SHA-256 ${signer.fingerprint}) is not the one that --signer names`;
     checks.push(fail('certificate.other-signer', message, ASK_VENDOR));
   }
-  if (organization !== undefined) checks.push(...checkOrganization(signer, root, organization));
+  if (organization !== undefined) checks.push(...checkOrganization(signer, root, organization, roots));
   return checks;
 }
 
@@ -33,7 +38,12 @@ function matches(signer: Certificate, pin: SignerPin): boolean {
   return 'fingerprint' in pin ? pin.fingerprint === signer.fingerprint : pin.commonName === signer.subject.commonName;
 }
 
-function checkOrganization(signer: Certificate, root: Certificate | undefined, wanted: string): Check[] {
+function checkOrganization(
+  signer: Certificate,
+  root: Certificate | undefined,
+  wanted: string,
+  roots: readonly Certificate[],
+): Check[] {
   const belongs = ({ subject }: Certificate): boolean => subject.organization?.normalize() === wanted.normalize();
   if (!belongs(signer)) {
     const message = `"${signer.label}" belongs to "${signer.subject.organization ?? ''}", not to "${wanted}"`;
@@ -41,13 +51,9 @@ function checkOrganization(signer: Certificate, root: Certificate | undefined, w
   }
   if (!root || belongs(root)) return [];
   const message = `the signer claims "${wanted}", but its root "${root.label}" belongs to someone else`;
-  return [
-    warn(
-      'certificate.foreign-root',
-      message,
-      "any CA can write any name: give only this manufacturer's root with --root",
-    ),
-  ];
+  const fix = "any CA can write any name: give only this manufacturer's root with --root";
+  // An outside CA's root has another name too. But a manufacturer whose own root we hold needs nobody else's.
+  return [(roots.some(belongs) ? fail : warn)('certificate.foreign-root', message, fix)];
 }
 
 export function checkImagePin({ sha256 }: ImageDigest, pins: Pins): Check[] {

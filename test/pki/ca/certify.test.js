@@ -193,6 +193,11 @@ describeNeeding(['openssl'], 'certify', () => {
     const refusals = [
       [load(makeKey(files, 'small', 'rsa-1024')), {}, 'certificate.weak-key'],
       [generateKeyPairSync('ec', { namedCurve: 'P-192' }).privateKey, {}, 'certificate.weak-key'],
+      [
+        generateKeyPairSync('ec', { namedCurve: 'P-256', paramEncoding: 'explicit' }).privateKey,
+        {},
+        'certificate.unsupported-key',
+      ],
       [generateKeyPairSync('ed25519').privateKey, {}, 'certificate.unsupported-key'],
       [privateKey, {}, 'certificate.root-key'],
       [keys.ec, { subject: {} }, 'certificate.bad-subject'],

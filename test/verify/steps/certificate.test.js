@@ -195,6 +195,10 @@ describeNeeding(['openssl'], 'the certificate step', () => {
     expect(other.statuses.at(-1)).toBe('SignatureVerified');
     const impostor = reissue('impostor', { subject: '/O=Bolt/CN=Bolt' });
     expect(warningsOf(await pinned({ organization: 'Bolt' }, impostor))).toEqual(['certificate.foreign-root']);
+    const roots = [root.cert, makeCertificate(folder, 'bolt', { subject: '/O=Bolt/CN=Bolt Root', type: 'ec' }).cert];
+    expect(failuresOf(await judgeSigner(impostor, { roots, pins: { organization: 'Bolt' } }))).toEqual([
+      'certificate.foreign-root',
+    ]);
   });
 
   test("a station's list of roots decides its answer", async () => {

@@ -29,6 +29,7 @@ describeNeeding(['openssl'], 'the request step', () => {
     'https://fw.example.com/fw.bin\n',
     'https://fw.example.com\\fw.bin',
     'https://fw.example.com/100%.bin',
+    'https://fw.example.com/a/%2e%2E/fw.bin',
     'https://fw.example.com:99999/fw.bin',
     'ftp://user:s3@cret@fw.example.com/fw.bin',
     'ftp://user:s3#cret@fw.example.com/fw.bin',
