@@ -3,7 +3,8 @@ import { existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
-import { put } from '../files.js';
+import { put, temporaryFolder } from '../files.js';
+import { findProgram } from '../needs.js';
 import { LOOPBACK, listen } from '../ports.js';
 import { startDaemon } from './daemon.js';
 
@@ -11,7 +12,18 @@ const SFTP_SERVER = ['/usr/lib/openssh', '/usr/libexec/openssh', '/usr/libexec',
   .map((folder) => join(folder, 'sftp-server'))
   .find(existsSync);
 
-export const SSH_NEEDS = ['sshd', 'ssh-keygen', 'sftp', { name: 'sftp-server', present: Boolean(SFTP_SERVER) }];
+export const SSH_NEEDS = [
+  'sshd',
+  'ssh-keygen',
+  'sftp',
+  { name: 'sftp-server', present: Boolean(SFTP_SERVER) },
+  {
+    name: 'an account that sshd lets in',
+    get present() {
+      return letsUsIn();
+    },
+  },
+];
 
 /** Returns `{ file, publicKey, fingerprint }`, the last as ssh-keygen prints it. */
 export function makeSshKey(folder, name, type = 'ed25519', passphrase = '') {
@@ -22,21 +34,47 @@ export function makeSshKey(folder, name, type = 'ed25519', passphrase = '') {
 }
 
 /** OpenSSH for the current user, with nothing but SFTP and these keys. */
-export async function startSshd(folder, { hostKeys, userKeys, readOnly }) {
+export async function startSshd(folder, keys) {
+  const { ports, stop } = await startDaemon('sshd', ['ssh'], ({ ssh }) => [
+    '-D',
+    '-e',
+    '-f',
+    configure(folder, ssh, keys),
+  ]);
+  return { port: ports.ssh, user: userInfo().username, stop };
+}
+
+function configure(folder, port, { hostKeys, userKeys, readOnly }) {
   // As root, sshd insists on this empty folder, which its service would make at boot.
   if (process.getuid?.() === 0) mkdirSync('/run/sshd', { recursive: true, mode: 0o755 });
-  const { ports, stop } = await startDaemon('sshd', ['ssh'], ({ ssh }) => {
-    const config = [
-      `ListenAddress ${LOOPBACK}:${ssh}`,
-      ...hostKeys.map(({ file }) => `HostKey ${file}`),
-      `AuthorizedKeysFile ${put(folder, `authorized-${ssh}`, userKeys.map((key) => `${key.publicKey}\n`).join(''))}`,
-      ...['PidFile none', 'StrictModes no', 'UsePAM no', 'DisableForwarding yes', 'MaxStartups 100'],
-      ...['PasswordAuthentication no', 'KbdInteractiveAuthentication no', 'Subsystem sftp internal-sftp'],
-      `ForceCommand internal-sftp${readOnly ? ' -R' : ''}`,
-    ];
-    return ['-D', '-e', '-f', put(folder, `sshd-${ssh}.conf`, `${config.join('\n')}\n`)];
-  });
-  return { port: ports.ssh, user: userInfo().username, stop };
+  const config = [
+    `ListenAddress ${LOOPBACK}:${port}`,
+    ...hostKeys.map(({ file }) => `HostKey ${file}`),
+    `AuthorizedKeysFile ${put(folder, `authorized-${port}`, userKeys.map((key) => `${key.publicKey}\n`).join(''))}`,
+    ...['PidFile none', 'StrictModes no', 'UsePAM no', 'DisableForwarding yes', 'MaxStartups 100'],
+    ...['PasswordAuthentication no', 'KbdInteractiveAuthentication no', 'Subsystem sftp internal-sftp'],
+    `ForceCommand internal-sftp${readOnly ? ' -R' : ''}`,
+  ];
+  return put(folder, `sshd-${port}.conf`, `${config.join('\n')}\n`);
+}
+
+/** sshd refuses a locked account, and a user id without one. The trial runs over a pipe, so its port is only a name. */
+function letsUsIn() {
+  try {
+    const [folder, port] = [temporaryFolder(), 1];
+    const [hostKey, userKey] = ['host', 'user'].map((name) => makeSshKey(folder, name));
+    const config = configure(folder, port, { hostKeys: [hostKey], userKeys: [userKey] });
+    const [program, ...args] = sftpCommand(folder, { port, user: userInfo().username, hostKey, userKey }, 'pwd');
+    const overPipe = ['-o', `ProxyCommand="${findProgram('sshd')}" -i -e -f "${config}"`];
+    execFileSync(program, [...overPipe, ...args], {
+      stdio: 'ignore',
+      timeout: 60_000,
+      env: { ...process.env, SHELL: '/bin/sh' },
+    });
+    return true;
+  } catch {
+    return false;
+  }
 }
 
 /** sshd checks passwords only against system accounts. This checks one itself, and runs OpenSSH's sftp-server. */
