@@ -1,6 +1,6 @@
-import { basename } from 'node:path';
+import { basename, join } from 'node:path';
 import { imageToSign } from '../../release/signing/image.js';
-import { refuseReplacingInput } from '../../release/signing/output.js';
+import { isFolder, refuseReplacingInput } from '../../release/signing/output.js';
 import { digestSlice } from '../../support/image-file.js';
 import { writeSmallFile } from '../../support/write-file.js';
 import { defineCommand } from '../framework/command.js';
@@ -16,8 +16,9 @@ export default defineCommand({
   async run({ args: [path = ''], settings: { output, force }, progress }) {
     const digest = await digestSlice(await imageToSign(path), progress);
     if (output && output !== '-') {
-      refuseReplacingInput(output, [path]);
-      await writeSmallFile(output, Buffer.from(digest.sha256, 'hex'), { overwrite: force });
+      const file = isFolder(output) ? join(output, `${basename(path)}.digest`) : output;
+      refuseReplacingInput(file, [path]);
+      await writeSmallFile(file, Buffer.from(digest.sha256, 'hex'), { overwrite: force });
     }
     return { json: { sha256: digest.sha256, image: { file: basename(path), ...digest } }, text: digest.sha256 };
   },

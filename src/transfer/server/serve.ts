@@ -51,7 +51,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
   const { host = LOOPBACK, port = DEFAULT_PORT, plainHttp, onRequest } = options;
   if (port < 0 || port > 65_535) throw new OcppFwError('usage.invalid', `there is no port ${port}`, 'give 0 to 65535');
   const root = await servedRoot(options.dir);
-  const names = [...new Set([...(options.names ?? []), ...namesOf(options.host)])];
+  const names = [...new Set([...(options.names ?? []).map(checkedName), ...namesOf(options.host)])];
   const own = plainHttp || options.tls?.length ? undefined : await ownCertificates(root, names);
   const listener: RequestListener = (request, response) => void respond(root, request, response).then(onRequest);
   const server = plainHttp ? createPlainServer(listener) : secureServer(own?.pairs ?? options.tls ?? [], listener);
@@ -60,7 +60,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     sockets.add(socket.once('close', () => sockets.delete(socket)));
   });
   await listen(server, host === 'localhost' ? LOOPBACK : host, port);
-  const [name = host] = names;
+  const name = names.find((each) => !each.startsWith('*')) ?? host;
   const authority = `${isIP(name) === 6 ? `[${name}]` : name}:${(server.address() as AddressInfo).port}`;
   return {
     url: `${plainHttp ? 'http' : 'https'}://${authority}/`,
@@ -81,6 +81,12 @@ async function servedRoot(dir: string): Promise<string> {
     `${dir} is no folder that can be served`,
     'name the folder that holds the images',
   );
+}
+
+function checkedName(name: string): string {
+  if (isIP(name) || /^(\*\.)?[\w-]+(\.[\w-]+)*$/.test(name)) return name;
+  const fix = 'give a domain name in ASCII or an IP address, with no https:// and no port';
+  throw new OcppFwError('usage.invalid', `--san cannot be "${name}"`, fix);
 }
 
 /** The first is the one to show. */

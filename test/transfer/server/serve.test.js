@@ -2,13 +2,12 @@ import { execFileSync } from 'node:child_process';
 import { mkdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { request } from 'node:https';
 import { dirname, join } from 'node:path';
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, expect, test } from 'vitest';
 import { serverCaFile, startServer } from '../../../src/transfer/server/serve.js';
-import { runProgram, startCli } from '../../helpers/cli.js';
+import { runProgram } from '../../helpers/cli.js';
 import { put, putImage, sha256Of, temporaryFolder } from '../../helpers/files.js';
 import { describeNeeding } from '../../helpers/needs.js';
 import { makeKey, openssl } from '../../helpers/openssl.js';
-import { makeTlsFiles } from '../../helpers/servers/tls-files.js';
 import { curlDigest, filesBelow } from '../releases.js';
 
 describeNeeding(['openssl', 'curl', 'mkfifo'], 'the embedded server', () => {
@@ -144,20 +143,13 @@ describeNeeding(['openssl', 'curl', 'mkfifo'], 'the embedded server', () => {
     await expect(startServer({ dir: fresh, port: 0 })).rejects.toThrow('newer');
   });
 
-  test('explains a port in use, an impossible one, and a missing folder', async () => {
+  test('explains a port in use, an impossible one, a name that is none, and a missing folder', async () => {
     const port = Number(new URL(server.url).port);
     await expect(startServer({ dir, port })).rejects.toMatchObject({ code: 'transfer.cannot-listen' });
     await expect(startServer({ dir, port: 70_000 })).rejects.toMatchObject({ code: 'usage.invalid' });
+    await expect(startServer({ dir, port: 0, names: ['https://fw.lab'] })).rejects.toMatchObject({
+      code: 'usage.invalid',
+    });
     await expect(startServer({ dir: join(dir, 'absent'), port: 0 })).rejects.toMatchObject({ code: 'input.not-found' });
-  });
-
-  test('the command serves with a given certificate, logs each request, and stops on Ctrl-C', async () => {
-    const tls = makeTlsFiles(temporaryFolder());
-    const run = startCli(['serve', dir, '--port', '0', '--tls-cert', tls.server.cert, '--tls-key', tls.server.key]);
-    onTestFinished(() => run.stop('SIGKILL'));
-    const [url] = await run.waitFor(/https:\/\/localhost:\d+/);
-    expect(await curlDigest(`${url}${IMAGE_PATH}`, '--cacert', tls.ca.cert)).toBe(sha256Of(image));
-    await run.waitFor(/127\.0\.0\.1 GET \/wallbox\/\S+ 200\n/);
-    expect((await run.stop()).code).toBe(130);
   });
 });

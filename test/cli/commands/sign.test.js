@@ -2,15 +2,15 @@ import { execFileSync } from 'node:child_process';
 import { appendFileSync, existsSync, readdirSync, readFileSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, beforeAll, beforeEach, describe, expect, test, vi } from 'vitest';
-import { openBundle } from '../../src/bundle/read-bundle.js';
-import { signImage } from '../../src/release/sign.js';
-import { openSigner } from '../../src/signing/open-signer.js';
-import { GIB, MIB } from '../../src/support/limits.js';
-import { cli, cliOk, cliPath, runProgram, startCli } from '../helpers/cli.js';
-import { put, putImage, readJson, sha256Of, temporaryFolder } from '../helpers/files.js';
-import { describeNeeding } from '../helpers/needs.js';
-import { makeCertificate, openssl, PSS_OPTIONS } from '../helpers/openssl.js';
-import { until } from '../helpers/ports.js';
+import { openBundle } from '../../../src/bundle/read-bundle.js';
+import { signImage } from '../../../src/release/sign.js';
+import { openSigner } from '../../../src/signing/open-signer.js';
+import { GIB, MIB } from '../../../src/support/limits.js';
+import { cli, cliOk, cliPath, runProgram, startCli } from '../../helpers/cli.js';
+import { put, putImage, readJson, sha256Of, temporaryFolder } from '../../helpers/files.js';
+import { describeNeeding } from '../../helpers/needs.js';
+import { makeCertificate, openssl, PSS_OPTIONS } from '../../helpers/openssl.js';
+import { until } from '../../helpers/ports.js';
 
 describeNeeding(['openssl', 'unzip', 'sha256sum'], 'sign', () => {
   const home = temporaryFolder();

@@ -2,12 +2,12 @@ import { constants, sign, verify } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, beforeEach, expect, test, vi } from 'vitest';
-import { openBundle } from '../../src/bundle/read-bundle.js';
-import { packImage } from '../../src/release/pack.js';
-import { cli, cliOk } from '../helpers/cli.js';
-import { put, putImage, sha256Of, temporaryFolder } from '../helpers/files.js';
-import { describeNeeding, sharedPath } from '../helpers/needs.js';
-import { makeCertificate, openssl, opensslSign } from '../helpers/openssl.js';
+import { openBundle } from '../../../src/bundle/read-bundle.js';
+import { packImage } from '../../../src/release/pack.js';
+import { cli, cliOk } from '../../helpers/cli.js';
+import { put, putImage, sha256Of, temporaryFolder } from '../../helpers/files.js';
+import { describeNeeding, sharedPath } from '../../helpers/needs.js';
+import { makeCertificate, openssl, opensslSign } from '../../helpers/openssl.js';
 
 describeNeeding(['openssl'], 'digest and pack', () => {
   const folder = temporaryFolder();
@@ -45,6 +45,11 @@ describeNeeding(['openssl'], 'digest and pack', () => {
     const { json } = await cliOk(args, { cwd: out });
     const { pairs } = await openBundle(join(out, json.bundle));
     expect(pairs).toMatchObject([{ scheme: 'pss', signature: readFileSync(join(out, 'firmware.sig')) }]);
+  });
+
+  test('digest writes into a folder that -o names', async () => {
+    await cliOk(['digest', image, '-o', out]);
+    expect(readFileSync(join(out, 'firmware.bin.digest'), 'hex')).toBe(sha256Of(image));
   });
 
   test('the scheme is read from the signature, and the signer found in a chain in any order', async () => {
