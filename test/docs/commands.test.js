@@ -2,7 +2,7 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { COMMANDS } from '../../src/cli/command-list.js';
-import { FLAGS } from '../../src/cli/flags/index.js';
+import { flagOf } from '../../src/cli/framework/command.js';
 import { projectRoot } from '../helpers/files.js';
 
 const INTRODUCTION = `# Commands
@@ -13,10 +13,10 @@ A flag marked … is repeatable. One marked † is read from the command line al
 
 const cell = (text) => text.replace(/[|<>*]/g, '\\$&');
 
-function flagRow(name, { flagHelp, flagOnly }) {
-  const { short, value, choices, repeat, help } = FLAGS[name];
+function flagRow(name, command) {
+  const { short, value, choices, repeat, help } = flagOf(command, name);
   const syntax = [short && `-${short},`, `--${name}`, choices?.join('\\|') ?? value].filter(Boolean).join(' ');
-  return `| \`${syntax}\`${repeat ? ' …' : ''}${flagOnly?.includes(name) ? ' †' : ''} | ${cell(flagHelp?.[name] ?? help)} |`;
+  return `| \`${syntax}\`${repeat ? ' …' : ''}${command.flagOnly?.includes(name) ? ' †' : ''} | ${cell(help)} |`;
 }
 
 async function section({ name, summary, load }) {

@@ -8,6 +8,7 @@ import { readSmallFile } from '../../support/read-file.js';
 import { defineCommand } from '../framework/command.js';
 import {
   dialectOf,
+  ROOT_REQUEST_CHOICES,
   ROOT_REQUEST_FLAGS,
   ROOT_REQUEST_HELP,
   readWithIssuer,
@@ -22,6 +23,7 @@ export default defineCommand({
     installed: "a station's answer to cert list; name the root with that station's own hash and spelling",
     type: 'the kind of root to look for in --installed (default: manufacturer)',
   },
+  flagChoices: ROOT_REQUEST_CHOICES,
   flagOnly: ['installed', 'format', 'output'],
   details: 'Prints DeleteCertificate (M04). Install the next root first: without one a station takes no update.',
   examples: [

@@ -4,12 +4,19 @@ import type { Certificate } from '../../pki/certificate.js';
 import { readCertificates } from '../../pki/read-certificates.js';
 import { OcppFwError } from '../../support/errors.js';
 import { defineCommand } from '../framework/command.js';
-import { dialectOf, ROOT_REQUEST_FLAGS, ROOT_REQUEST_HELP, requestOutcome } from '../shared/pki/root-requests.js';
+import {
+  dialectOf,
+  ROOT_REQUEST_CHOICES,
+  ROOT_REQUEST_FLAGS,
+  ROOT_REQUEST_HELP,
+  requestOutcome,
+} from '../shared/pki/root-requests.js';
 
 export default defineCommand({
   arguments: { '<root>': 'the root certificate' },
   flags: ['type', 'previous', ...ROOT_REQUEST_FLAGS, 'at', 'strict', 'allow'],
   flagHelp: { ...ROOT_REQUEST_HELP, previous: 'the root that stations hold now; check that it signed the new one' },
+  flagChoices: ROOT_REQUEST_CHOICES,
   flagOnly: ['previous', 'format', 'output'],
   details: 'Prints InstallCertificate (M05), for your central system to send.',
   examples: [

@@ -1,10 +1,17 @@
 import { listCertificatesCall } from '../../ocpp/certificate-messages.js';
 import { defineCommand } from '../framework/command.js';
-import { dialectOf, ROOT_REQUEST_FLAGS, ROOT_REQUEST_HELP, requestOutcome } from '../shared/pki/root-requests.js';
+import {
+  dialectOf,
+  ROOT_REQUEST_CHOICES,
+  ROOT_REQUEST_FLAGS,
+  ROOT_REQUEST_HELP,
+  requestOutcome,
+} from '../shared/pki/root-requests.js';
 
 export default defineCommand({
   flags: ['type', ...ROOT_REQUEST_FLAGS],
   flagHelp: ROOT_REQUEST_HELP,
+  flagChoices: ROOT_REQUEST_CHOICES,
   flagOnly: ['format', 'output'],
   details: "Prints GetInstalledCertificateIds (M03). Give the station's answer to ocpp-fw verify --installed.",
   examples: ['ocpp-fw cert list', 'ocpp-fw cert list --type central-system --iso15118 --format frame'],

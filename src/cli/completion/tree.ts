@@ -1,6 +1,7 @@
 import { BUILT_IN_TARGET_NAMES } from '../../verify/targets/load.js';
-import { FLAGS, type FlagName, GLOBAL_FLAG_NAMES } from '../flags/index.js';
+import { type FlagName, GLOBAL_FLAG_NAMES } from '../flags/index.js';
 import type { CommandEntry } from '../framework/command.js';
+import { flagOf } from '../framework/command.js';
 import type { Flag } from '../framework/flag.js';
 
 export const SHELLS = ['bash', 'zsh', 'fish'] as const;
@@ -62,7 +63,7 @@ export async function commandTree(
 
 async function commandNode({ name, load }: CommandEntry): Promise<CommandNode> {
   const command = (await load()).default;
-  const flags = [...command.flags, ...GLOBAL_FLAG_NAMES].map((flag) => flagNode(flag, command.flagHelp?.[flag]));
+  const flags = [...command.flags, ...GLOBAL_FLAG_NAMES].map((flag) => flagNode(flag, flagOf(command, flag)));
   const named: Record<string, Values> = {
     targets: { words: BUILT_IN_TARGET_NAMES, files: true },
     completion: { words: SHELLS, files: false },
@@ -71,12 +72,11 @@ async function commandNode({ name, load }: CommandEntry): Promise<CommandNode> {
   return { path: name.split(' '), subcommands: [], flags: [...flags, HELP], argument };
 }
 
-function flagNode(name: FlagName, help?: string): FlagNode {
-  const flag: Flag = FLAGS[name];
+function flagNode(name: FlagName, flag: Flag): FlagNode {
   const words = flag.choices ?? (name === 'target' ? [...BUILT_IN_TARGET_NAMES, 'all'] : []);
   const files = flag.path !== undefined || /FILE|DIR|PATH/.test(flag.value ?? '');
   const values = flag.value ? { words, files } : undefined;
-  return { name, short: flag.short, help: help ?? flag.help, repeat: flag.repeat === true, values };
+  return { name, short: flag.short, help: flag.help, repeat: flag.repeat === true, values };
 }
 
 export function spellingsOf({ name, short }: FlagNode): string[] {

@@ -1,6 +1,7 @@
 import type { Warn } from '../../support/check.js';
 import type { Progress } from '../../support/progress.js';
-import type { FlagName, Settings } from '../flags/index.js';
+import { FLAGS, type FlagName, type Settings } from '../flags/index.js';
+import type { Flag } from './flag.js';
 
 export interface Outcome {
   /** The `--json` document, apart from `ok` and `warnings`. */
@@ -39,6 +40,8 @@ export interface Command<Name extends FlagName = FlagName> {
   flags: readonly Name[];
   /** Help for a flag whose general text is too vague for this command. */
   flagHelp?: Partial<Record<NoInfer<Name>, string>>;
+  /** The choices of a flag, where this command takes only some. */
+  flagChoices?: Partial<Record<NoInfer<Name>, readonly string[]>>;
   /** Flags read from the command line alone, because a release's config or variables would mislead this command. */
   flagOnly?: readonly NoInfer<Name>[];
   /** Read a config only when `--config` names it: the user may be standing in a vendor's folder. */
@@ -59,4 +62,10 @@ export interface CommandEntry {
 export function defineCommand<const Name extends FlagName>(command: Command<Name>): Command {
   // Shared groups of flags may overlap.
   return { ...command, flags: [...new Set(command.flags)] } as unknown as Command;
+}
+
+/** A flag as this command takes it. */
+export function flagOf({ flagHelp, flagChoices }: Command, name: FlagName): Flag {
+  const flag: Flag = FLAGS[name];
+  return { ...flag, help: flagHelp?.[name] ?? flag.help, choices: flagChoices?.[name] ?? flag.choices };
 }

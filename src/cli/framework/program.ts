@@ -2,7 +2,7 @@ import { CommanderError, Option, Command as Parser } from 'commander';
 import { packageVersion } from '../../package-files.js';
 import { OcppFwError } from '../../support/errors.js';
 import { COMMAND_GROUPS, COMMANDS } from '../command-list.js';
-import { FLAGS, type FlagName, GLOBAL_FLAG_NAMES } from '../flags/index.js';
+import { type FlagName, GLOBAL_FLAG_NAMES } from '../flags/index.js';
 import type { Command, CommandEntry } from './command.js';
 import type { Flag } from './flag.js';
 import type { TypedFlags } from './settings.js';
@@ -78,7 +78,7 @@ function declare(parser: Parser, command: Command): TypedFlags {
   const typed = new Map<string, string[]>();
   for (const [name, help] of Object.entries(command.arguments ?? {})) parser.argument(name, help);
   for (const name of [...command.flags, ...GLOBAL_FLAG_NAMES]) {
-    parser.addOption(optionOf(name, command.flagHelp?.[name]));
+    parser.addOption(optionOf(name, flagOf(command, name)));
     parser.on(`option:${name}`, (value?: string) => typed.set(name, [...(typed.get(name) ?? []), value ?? 'true']));
   }
   const examples = command.examples.map((example) => `  ${example}`).join('\n');
@@ -86,11 +86,10 @@ function declare(parser: Parser, command: Command): TypedFlags {
   return typed;
 }
 
-function optionOf(name: FlagName, help?: string): Option {
-  const flag: Flag = FLAGS[name];
+function optionOf(name: FlagName, flag: Flag): Option {
   const syntax = `${flag.short ? `-${flag.short}, ` : ''}--${name}${flag.value ? ` <${flag.value}>` : ''}`;
   const notes = [flag.choices && `one of ${flag.choices.join(', ')}`, flag.repeat && 'repeatable'];
-  return new Option(syntax, [help ?? flag.help, ...notes].filter(Boolean).join('; '));
+  return new Option(syntax, [flag.help, ...notes].filter(Boolean).join('; '));
 }
 
 function usageError(error: CommanderError, commandName?: string): OcppFwError {

@@ -5,7 +5,7 @@ import { parseSize } from '../../support/sizes.js';
 import { listWords } from '../../support/text.js';
 import { parseDuration, parseTime } from '../../support/time.js';
 import { FLAGS, type FlagName, GLOBAL_FLAG_NAMES, type Settings } from '../flags/index.js';
-import type { Command, Origin } from './command.js';
+import { type Command, flagOf, type Origin } from './command.js';
 import type { ConfigValue } from './config-file.js';
 import { type Flag, type Mapping, variableOf } from './flag.js';
 
@@ -44,7 +44,7 @@ export async function resolveSettings(command: Command, typed: TypedFlags): Prom
   }
   const at = given.get('at');
   const now = at ? (convert({ ...FLAGS.at, type: 'time' }, at, new Date()) as Date) : new Date();
-  const values = [...given].map(([name, value]) => [name, convert(FLAGS[name], value, now)]);
+  const values = [...given].map(([name, value]) => [name, convert(flagOf(command, name), value, now)]);
   const origins = [...given].flatMap(([name, value]) => (value ? [[name, value.origin] as const] : []));
   return { settings: Object.fromEntries(values), origins: new Map(origins), now };
 }

@@ -10,7 +10,8 @@ import type { Settings } from '../../flags/index.js';
 import type { Outcome } from '../../framework/command.js';
 
 export const ROOT_REQUEST_FLAGS = ['ocpp', 'iso15118', 'format', 'output', 'force'] as const;
-export const ROOT_REQUEST_HELP = { format: 'json for the bare payload (default), or frame' };
+export const ROOT_REQUEST_HELP = { format: 'the bare payload (default), or an OCPP-J frame' };
+export const ROOT_REQUEST_CHOICES = { format: ['json', 'frame'] };
 
 type RequestSettings = Settings<(typeof ROOT_REQUEST_FLAGS)[number]>;
 
@@ -23,10 +24,7 @@ export function dialectOf({ ocpp = DEFAULT_VERSION, iso15118 }: RequestSettings)
 }
 
 export async function requestOutcome(call: Call, settings: RequestSettings): Promise<Outcome> {
-  const { format = 'json', output, force } = settings;
-  if (format !== 'json' && format !== 'frame') {
-    throw new OcppFwError('usage.invalid', `--format ${format} is only for firmware updates`, 'give json or frame');
-  }
+  const { format, output, force } = settings;
   const { action, payload } = settings.iso15118 ? wrapIso15118(call) : call;
   const frame = format === 'frame' ? callFrame(action, payload) : undefined;
   const text = frame ? JSON.stringify(frame) : JSON.stringify(payload, null, 2);
