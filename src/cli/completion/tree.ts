@@ -1,5 +1,5 @@
 import { BUILT_IN_TARGET_NAMES } from '../../verify/targets/load.js';
-import { type FlagName, GLOBAL_FLAG_NAMES } from '../flags/index.js';
+import { FLAGS, type FlagName, GLOBAL_FLAG_NAMES } from '../flags/index.js';
 import type { CommandEntry } from '../framework/command.js';
 import { flagOf } from '../framework/command.js';
 import type { Flag } from '../framework/flag.js';
@@ -55,7 +55,7 @@ export async function commandTree(
   ];
   const commands = await Promise.all(entries.map(commandNode));
   return [
-    { path: [], subcommands, flags: [...GLOBAL_FLAG_NAMES.map((name) => flagNode(name)), HELP, VERSION] },
+    { path: [], subcommands, flags: [...GLOBAL_FLAG_NAMES.map((name) => flagNode(name, FLAGS[name])), HELP, VERSION] },
     ...groups,
     ...commands,
   ];

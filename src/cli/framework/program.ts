@@ -3,7 +3,7 @@ import { packageVersion } from '../../package-files.js';
 import { OcppFwError } from '../../support/errors.js';
 import { COMMAND_GROUPS, COMMANDS } from '../command-list.js';
 import { type FlagName, GLOBAL_FLAG_NAMES } from '../flags/index.js';
-import type { Command, CommandEntry } from './command.js';
+import { type Command, type CommandEntry, flagOf } from './command.js';
 import type { Flag } from './flag.js';
 import type { TypedFlags } from './settings.js';
 
