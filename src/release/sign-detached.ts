@@ -3,6 +3,7 @@ import type { Bundle, SignaturePair } from '../bundle/bundle.js';
 import { formatSignature } from '../bundle/pairs.js';
 import { keyInfoOf } from '../pki/public-key.js';
 import { checkCanSign, defaultScheme, signDigest } from '../signing/sign-digest.js';
+import { missingFlag } from '../support/errors.js';
 import { digestSlice } from '../support/image-file.js';
 import type { Progress } from '../support/progress.js';
 import { refuseExisting, writeSmallFile } from '../support/write-file.js';
@@ -44,9 +45,12 @@ export async function signDetached(options: DetachedOptions): Promise<DetachedSi
 
 async function prepare(options: DetachedOptions): Promise<(image: Bundle['image']) => Promise<Signed>> {
   const { signer, certificates } = options;
-  if (certificates.length > 0 || !signer.publicKey) {
+  if (certificates.length > 0) {
     const pairsFor = await pairsFromKey(options);
     return async (image) => (await pairsFor(image))[0] as SignaturePair;
+  }
+  if (!signer.publicKey) {
+    throw missingFlag('cert', `${signer.label} does not tell its public key, or this login may not read it`);
   }
   const key = keyInfoOf(signer.publicKey);
   const { scheme = defaultScheme(key) } = options;

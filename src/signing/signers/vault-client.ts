@@ -26,9 +26,11 @@ export async function connectToVault(label: string, timeoutMs: number): Promise<
   const { VAULT_NAMESPACE: namespace } = process.env;
   const headers = { 'x-vault-token': await readToken(), ...(namespace && { 'x-vault-namespace': namespace }) };
   const tls = await readTlsSettings();
+  const proxy = readProxy(address);
+  const route = { httpProxy: proxy, httpsProxy: proxy, connect: tls, requestTls: tls };
 
   async function send(path: string, body?: object): Promise<Answer> {
-    const dispatcher = new EnvHttpProxyAgent({ connect: tls, requestTls: tls, maxResponseSize: LIMITS.smallFileBytes });
+    const dispatcher = new EnvHttpProxyAgent({ ...route, maxResponseSize: LIMITS.smallFileBytes });
     const signal = AbortSignal.timeout(timeoutMs);
     // undici looks at the signal only once it has a connection.
     signal.addEventListener('abort', () => void dispatcher.destroy());
@@ -57,6 +59,15 @@ function readAddress(): string {
   if (/^https?:\/\//i.test(address) && URL.canParse(address)) return address;
   const message = `VAULT_ADDR is ${address ? 'no http(s) address' : 'not set'}`;
   throw new OcppFwError('signer.unavailable', message, 'set it to an address such as https://vault.example.com:8200');
+}
+
+/** Empty for none. undici itself would throw on the common form `HOST:PORT`, even in the variable of the other scheme. */
+function readProxy(address: string): string {
+  const name = /^https/i.test(address) ? 'HTTPS_PROXY' : 'HTTP_PROXY';
+  const setting = process.env[name.toLowerCase()] || process.env[name] || '';
+  const proxy = !setting || setting.includes('://') ? setting : `http://${setting}`;
+  if (!proxy || (/^https?:/i.test(proxy) && URL.canParse(proxy))) return proxy;
+  throw new OcppFwError('signer.unavailable', `${name} holds no HTTP proxy`, 'set it to http://HOST:PORT, or unset it');
 }
 
 async function readToken(): Promise<string> {

@@ -87,6 +87,11 @@ describeNeeding(['openssl', 'unzip', 'sha256sum'], 'sign', () => {
     opensslVerifies(cert, put(out, 'printed', stdout), file, []);
   });
 
+  test('--detached says why a signer that hides its public key needs --cert', async () => {
+    const { code, stderr } = await cli(['sign', small, '--key', 'command:openssl', '--detached', '-o', '-']);
+    expect([code, stderr]).toEqual([2, expect.stringContaining('does not tell its public key')]);
+  });
+
   test('finds the signer anywhere in a file, and takes no private key along', async () => {
     const everything = [keys('root.pem'), key, cert].map((path) => readFileSync(path)).join('');
     const { path, pairs } = await sign({ certificates: [put(out, 'all.pem', everything), cert] });

@@ -83,6 +83,23 @@ describeNeeding(['openssl'], 'the way to Vault', () => {
     await expectRefusal(openSigner('vault:a', { timeoutMs: 200 }), 'signer.timeout', /did not answer/);
   });
 
+  test('a proxy may be written without its scheme, and a broken setting is explained', async () => {
+    const tunnels = [];
+    const proxy = createServer().on(
+      'connect',
+      ({ url }, socket) => tunnels.push(url) && socket.end('HTTP/1.1 403 No\r\n\r\n'),
+    );
+    onTestFinished(() => void proxy.close());
+    const vault = `${LOOPBACK}:${await freePort()}`;
+    vi.stubEnv('VAULT_ADDR', `https://${vault}`);
+    vi.stubEnv('HTTP_PROXY', 'not a proxy');
+    vi.stubEnv('HTTPS_PROXY', `${LOOPBACK}:${await listen(proxy)}`);
+    await expectRefusal(openSigner('vault:a'), 'signer.unavailable', /403/);
+    expect(tunnels).toEqual([vault]);
+    vi.stubEnv('HTTPS_PROXY', 'not a proxy');
+    await expectRefusal(openSigner('vault:a'), 'signer.unavailable', /HTTPS_PROXY/);
+  });
+
   test('the token follows no redirect', async () => {
     const handle = vi.fn((_, response) => response.writeHead(307, { location: '/elsewhere' }).end());
     await pointAt(createServer(handle));
