@@ -1,5 +1,5 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { startServer } from '../../src/transfer/server/serve.js';
@@ -53,6 +53,13 @@ describeNeeding(['openssl'], 'publishing to a folder', () => {
     onTestFinished((await startServer({ dir, port, onRequest: ({ path }) => asked.push(path) })).close);
     expect(await send()).toMatchObject(expected);
     await expect.poll(() => asked).toEqual([`/${IMAGE}`]);
+  });
+
+  test('suspects a running server of serving another folder', async () => {
+    const other = await startServer({ dir: dirname(put(temporaryFolder(), 'other/a', 'x')), port: 0 });
+    onTestFinished(other.close);
+    const { error } = await publish(await makeBundle(), { ...destination(), publicUrl: other.url });
+    expect(error).toMatchObject({ code: 'transfer.tls-untrusted', fix: expect.stringContaining('another folder') });
   });
 
   test('fails if the location gives anything but the image', async () => {

@@ -28,7 +28,10 @@ export default defineCommand({
     if (plainHttp && tls.length > 0)
       throw new OcppFwError('usage.invalid', '--http takes no --tls-cert', 'give one of them');
     const onRequest = (request: ServedRequest): void => note(logLine(request));
-    const { url, caPem, close } = await startServer({ dir, host, port, names, tls, plainHttp, onRequest });
+    const onHandshakeFailure = (client: string | undefined, reason: string): void =>
+      note(`${formatTime(new Date())} ${client ?? 'a client'} failed the TLS handshake: ${reason}`);
+    const listeners = { onRequest, onHandshakeFailure };
+    const { url, caPem, close } = await startServer({ dir, host, port, names, tls, plainHttp, ...listeners });
     onInterrupt(close);
     const ca = caPem && serverCaFile(dir);
     announce({

@@ -1,8 +1,9 @@
 import { readFile } from 'node:fs/promises';
 import { connect } from 'node:net';
 import { type Check, checkToError, isFailure } from '../../support/check.js';
+import type { Code } from '../../support/codes.js';
 import { OcppFwError } from '../../support/errors.js';
-import { type Address, parseAddress } from '../address.js';
+import { type Address, hostOf, parseAddress } from '../address.js';
 import { isThisMachine } from '../diagnosis/location.js';
 import { type ClientRules, type Download, type DownloadOptions, downloadForClients } from '../download.js';
 import { portOf } from '../protocols/http/proxy.js';
@@ -36,18 +37,22 @@ export async function readBack(
   }
 }
 
-function readBackError(failure: Check, { publicUrl, presignMs }: Site, location: string): OcppFwError {
+function readBackError(failure: Check, site: Site, location: string): OcppFwError {
   const { code, message, fix } = checkToError(failure);
-  const isGuessed = publicUrl === undefined && presignMs === undefined;
-  const advice =
-    isGuessed && /^transfer\.(login|denied|not-found)$/.test(code)
-      ? 'add --public-url, the address that stations use, or open the stored file to anonymous download'
-      : fix;
-  return new OcppFwError(
-    code,
-    `the image is stored, but a station could not fetch it from ${describeUrl(new URL(location))}: ${message}`,
-    advice,
-  );
+  const url = new URL(location);
+  const problem = `the image is stored, but a station could not fetch it from ${describeUrl(url)}: ${message}`;
+  return new OcppFwError(code, problem, adviceFor(code, site, url) ?? fix);
+}
+
+function adviceFor(code: Code, { folder, publicUrl, presignMs }: Site, url: URL): string | undefined {
+  if (publicUrl === undefined && presignMs === undefined && /^transfer\.(login|denied|not-found)$/.test(code)) {
+    return 'add --public-url, the address that stations use, or open the stored file to anonymous download';
+  }
+  const isLocalSite = folder !== undefined && url.protocol.startsWith('http') && isThisMachine(hostOf(url));
+  if (!isLocalSite) return undefined;
+  if (code === 'transfer.unreachable') return `start the server that shows ${folder} there, such as ocpp-fw serve`;
+  if (code !== 'transfer.tls-untrusted') return undefined;
+  return `the server on that port may serve another folder than ${folder}: stop it, or name its root with --tls-ca FILE`;
 }
 
 interface Embedded {

@@ -32,6 +32,8 @@ export interface ServerOptions {
   names?: readonly string[];
   plainHttp?: boolean;
   onRequest?: (request: ServedRequest) => void;
+  /** A client that distrusts the certificate, or shares no suite, never gets as far as a request. */
+  onHandshakeFailure?: (client: string | undefined, reason: string) => void;
 }
 
 export interface RunningServer {
@@ -58,6 +60,9 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
   const sockets = new Set<Socket>();
   server.setTimeout(IDLE_MS).on('connection', (socket: Socket) => {
     sockets.add(socket.once('close', () => sockets.delete(socket)));
+  });
+  server.on('tlsClientError', ({ reason }: { reason?: string }, socket: Socket) => {
+    if (reason) options.onHandshakeFailure?.(socket.remoteAddress, reason);
   });
   await listen(server, host === 'localhost' ? LOOPBACK : host, port);
   const name = names.find((each) => !each.startsWith('*')) ?? host;
