@@ -1,7 +1,8 @@
 import ocppRpc, { createRPCError, createValidator, type RPCClient } from 'ocpp-rpc';
 import shippedValidators from 'ocpp-rpc/lib/standard-validators.js';
+import { SIGNED_SUFFIX } from '../ocpp/frame.js';
 import { type OcppVersion, VERSIONS } from '../ocpp/versions.js';
-import { maskSecrets } from '../support/secrets.js';
+import { MASK, maskSecrets } from '../support/secrets.js';
 import { EDITION_1_SCHEMAS } from './edition-1-schemas.js';
 
 type Validator = ReturnType<typeof createValidator>;
@@ -10,11 +11,9 @@ export type RpcClientOptions = ConstructorParameters<typeof RPCClient>[0];
 // ocpp-rpc spreads its errors into its exports, where Node's module loader does not find them by name.
 export const { RPCError, TimeoutError } = ocppRpc;
 
-export const SIGNED_SUFFIX = '-Signed';
 /** Far above any message of these use cases, and small enough that a peer cannot exhaust our memory. */
 export const MAX_FRAME_BYTES = 1024 * 1024;
 
-const MASK = '***';
 const SECRET_SETTING = /^(?:AuthorizationKey|BasicAuthPassword)$/i;
 const SECRET_FIELDS = new Set(['idTag', 'parentIdTag', 'idToken', 'password', 'simPin']);
 const JWS_PART = { type: 'string' };

@@ -8,3 +8,10 @@ export type CallFrame = [type: typeof CALL, id: string, action: string, payload:
 export function callFrame(action: string, payload: unknown): CallFrame {
   return [CALL, randomUUID(), action, payload];
 }
+
+/** Marks an action whose payload is a JWS. */
+export const SIGNED_SUFFIX = '-Signed';
+
+export function withoutSignedSuffix(action: string): string {
+  return action.endsWith(SIGNED_SUFFIX) ? action.slice(0, -SIGNED_SUFFIX.length) : action;
+}

@@ -4,7 +4,7 @@ import { messageOf, OcppFwError } from '../support/errors.js';
 import { readSmallFile } from '../support/read-file.js';
 import { decodeText } from '../support/text.js';
 import { findJson, isObject } from './embedded-json.js';
-import { CALL } from './frame.js';
+import { CALL, SIGNED_SUFFIX, withoutSignedSuffix } from './frame.js';
 import { DEFAULT_VERSION, type OcppVersion, VERSIONS } from './versions.js';
 
 /** A request as it was found. Its payload is not yet known to be valid. */
@@ -27,7 +27,6 @@ export interface ReadRequestOptions {
 type Found = Pick<ReceivedRequest, 'payload' | 'frame'>;
 
 const UPDATE_ACTION = /^(Signed)?UpdateFirmware(-Signed)?$/;
-const SIGNED_SUFFIX = /-Signed$/;
 const PART_OF_REQUEST = /UpdateFirmware(-Signed)?\\?"|"(firmware|signingCertificate)\\?"/;
 const DEEPEST_NESTING = 4;
 
@@ -94,7 +93,7 @@ function fromSteveBody(body: Record<string, unknown>): unknown {
 
 async function openEnvelope(found: Found, certificates: Certificate[]): Promise<Omit<ReceivedRequest, 'version'>> {
   const { frame } = found;
-  if (!frame || !SIGNED_SUFFIX.test(frame.action)) {
+  if (!frame?.action.endsWith(SIGNED_SUFFIX)) {
     if (certificates.length === 0) return found;
     const fix = 'sign it with ocpp-fw payload --format frame --sign-message KEY, or leave out --message-cert';
     return { ...found, envelope: fail('request.message-signature', 'the message is not signed', fix) };
@@ -102,7 +101,7 @@ async function openEnvelope(found: Found, certificates: Certificate[]): Promise<
   const { openSignedMessage } = await import('./signed-message.js');
   const message = { action: frame.action, messageType: CALL, payload: found.payload } as const;
   const { payload } = await openSignedMessage(message, []);
-  const opened = { payload, frame: { id: frame.id, action: frame.action.replace(SIGNED_SUFFIX, '') } };
+  const opened = { payload, frame: { id: frame.id, action: withoutSignedSuffix(frame.action) } };
   try {
     const { signedBy } = await openSignedMessage(message, certificates);
     const envelope = signedBy

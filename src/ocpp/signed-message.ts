@@ -6,6 +6,7 @@ import { signDigest } from '../signing/sign-digest.js';
 import { ecdsaToRaw } from '../signing/signature-encoding.js';
 import type { Signer } from '../signing/signer.js';
 import { OcppFwError } from '../support/errors.js';
+import { SIGNED_SUFFIX, withoutSignedSuffix } from './frame.js';
 
 export interface FlattenedJws {
   protected: string;
@@ -30,7 +31,6 @@ export interface OpenedMessage {
 
 type Algorithm = 'RS256' | 'ES256';
 
-const SUFFIX = /-Signed$/;
 const THUMBPRINT = 'x5t#S256';
 const BASE64URL = /^[\w-]+$/;
 
@@ -41,7 +41,7 @@ export async function signMessage(
   certificate?: Certificate,
 ): Promise<{ action: string; payload: FlattenedJws }> {
   const { key, alg } = signingKeyOf(signer, certificate);
-  const plainAction = action.replace(SUFFIX, '');
+  const plainAction = withoutSignedSuffix(action);
   // OCPPMessageTypedId is the specification's own spelling.
   const header = {
     alg,
@@ -57,7 +57,7 @@ export async function signMessage(
   const digest = createHash('sha256').update(`${parts.protected}.${parts.payload}`).digest();
   const signature = await signDigest(signer, digest, alg === 'RS256' ? 'pkcs1' : 'ecdsa', key);
   const encoded = base64url.encode(alg === 'RS256' ? signature : ecdsaToRaw(signature, key.bits));
-  return { action: `${plainAction}-Signed`, payload: { ...parts, signature: encoded } };
+  return { action: `${plainAction}${SIGNED_SUFFIX}`, payload: { ...parts, signature: encoded } };
 }
 
 /** Unpacks a signed message. The certificates are trusted as given: their paths and dates are the caller's concern. */
@@ -65,7 +65,7 @@ export async function openSignedMessage(
   message: Message,
   certificates: readonly Certificate[],
 ): Promise<OpenedMessage> {
-  const action = message.action.replace(SUFFIX, '');
+  const action = withoutSignedSuffix(message.action);
   const { jws, header, payload } = decodeJws(message.payload);
   if (header.alg !== 'RS256' && header.alg !== 'ES256') {
     throw refusal(`uses the algorithm ${JSON.stringify(header.alg)}`, 'sign it with RS256 or ES256');

@@ -16,6 +16,8 @@ export interface Check {
   strict?: true;
 }
 
+export const MARKS: Record<Check['result'], string> = { pass: '✓', warn: '!', fail: '✗', 'not-checked': '?' };
+
 /** Receives warnings from work that has no list of checks to return. It may throw, to stop that work. */
 export type Warn = (warning: Check) => void;
 

@@ -12,3 +12,6 @@ export const LIMITS = {
   redirects: 5,
   silenceMs: 30_000,
 } as const;
+
+/** OCPP's smallest keys (A00.FR.502 and 503), and the largest whose signature fits a request's 800 characters. */
+export const KEY_BITS = { smallestRsa: 2048, smallestCurve: 224, largestRsa: 4800 } as const;

@@ -1,4 +1,4 @@
-const MASK = '***';
+export const MASK = '***';
 // Masking a shorter value would garble ordinary words, and so give the secret away by its outline.
 const SHORTEST_MASKED = 6;
 const URL_PASSWORD = /\b([a-z][a-z0-9+.-]{1,15}:\/\/[^\s/:"[]{0,256}:)[^\s"]{1,1024}@(?=[^\s@"]*(?:[\s"]|$))/gi;

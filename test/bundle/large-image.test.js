@@ -36,16 +36,8 @@ describeNeeding(['openssl', 'unzip'], 'a large image', () => {
 
     const { signatures } = await run('sign', 'fw.bin', '--key', key, '--cert', cert, '-o', 'fw.zip');
     rmSync(join(cwd, 'fw.zip'));
-    await run(
-      'pack',
-      'fw.bin',
-      '--signature',
-      put(cwd, 'sig', signatures[0].signature),
-      '--cert',
-      cert,
-      '-o',
-      'fw.zip',
-    );
+    put(cwd, 'sig', signatures[0].signature);
+    await run('pack', 'fw.bin', '--signature', 'sig', '--cert', cert, '-o', 'fw.zip');
     await run('verify', 'fw.zip', '--root', root.cert, '--target', 'ocpp', '--target', 'mbedtls');
     rmSync(join(cwd, 'fw.zip'));
   });

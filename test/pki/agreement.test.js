@@ -10,7 +10,7 @@ import { runProgram } from '../helpers/cli.js';
 import { put, temporaryFolder } from '../helpers/files.js';
 import { describeNeeding } from '../helpers/needs.js';
 import { EXTENSIONS } from '../helpers/openssl.js';
-import { flipBit, inDays, issue } from './openssl-ca.js';
+import { flipBit, inDays, issue } from '../helpers/openssl-ca.js';
 
 const MORE_EXTENSIONS = [
   'subjectAltName=DNS:fw.example,IP:127.0.0.1',

@@ -6,8 +6,8 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import { cli } from '../helpers/cli.js';
 import { put, temporaryFolder } from '../helpers/files.js';
 import { describeNeeding } from '../helpers/needs.js';
+import { answerOcsp, issue, issueCa, makeCrl } from '../helpers/openssl-ca.js';
 import { freePort, LOOPBACK, listen } from '../helpers/ports.js';
-import { answerOcsp, issue, issueCa, makeCrl } from './openssl-ca.js';
 
 describeNeeding(['openssl'], 'cert verify', () => {
   let root, good, lost, listed, server;

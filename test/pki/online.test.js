@@ -5,7 +5,7 @@ import { readCrls } from '../../src/pki/crl.js';
 import { checkRevocation } from '../../src/pki/revocation.js';
 import { describeNeeding } from '../helpers/needs.js';
 import { openssl } from '../helpers/openssl.js';
-import { answerOcsp, flipBit, inDays, issue, makeCrl } from './openssl-ca.js';
+import { answerOcsp, flipBit, inDays, issue, makeCrl } from '../helpers/openssl-ca.js';
 
 // Nothing is sent to these: each test hands in its own `fetch`.
 const OCSP_URL = 'http://127.0.0.1/ocsp';

@@ -5,7 +5,7 @@ import { validatePath } from '../../src/pki/path.js';
 import { put, temporaryFolder } from '../helpers/files.js';
 import { describeNeeding } from '../helpers/needs.js';
 import { EXTENSIONS, openssl, PSS_OPTIONS } from '../helpers/openssl.js';
-import { flipBit, inDays, issue, issueCa } from './openssl-ca.js';
+import { flipBit, inDays, issue, issueCa } from '../helpers/openssl-ca.js';
 
 const parsed = (list) => list.map(({ certificate }) => certificate);
 const validate = (leaf, roots, intermediates = [], options = {}) =>

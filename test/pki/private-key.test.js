@@ -7,7 +7,7 @@ import { decodePrivateKey } from '../../src/pki/private-key.js';
 import { keyInfoOf, parsePublicKey, pssSpki, sameKey } from '../../src/pki/public-key.js';
 import { describeNeeding } from '../helpers/needs.js';
 import { openssl } from '../helpers/openssl.js';
-import { issue } from './openssl-ca.js';
+import { issue } from '../helpers/openssl-ca.js';
 import { anyDamage, anyTextShape } from './text-shapes.js';
 
 const PASSPHRASE = 'größer als 1€';

@@ -8,7 +8,7 @@ import { OcppFwError } from '../../src/support/errors.js';
 import { put, temporaryFolder } from '../helpers/files.js';
 import { describeNeeding } from '../helpers/needs.js';
 import { openssl, PSS_OPTIONS } from '../helpers/openssl.js';
-import { issue, issueCa, makeCrl } from './openssl-ca.js';
+import { issue, issueCa, makeCrl } from '../helpers/openssl-ca.js';
 import { anyDamage, anyTextShape } from './text-shapes.js';
 
 const fingerprints = (certificates) => certificates.map(({ fingerprint }) => fingerprint);

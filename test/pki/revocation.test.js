@@ -6,7 +6,7 @@ import { pemBlocks } from '../../src/pki/pem.js';
 import { checkRevocation } from '../../src/pki/revocation.js';
 import { put, temporaryFolder } from '../helpers/files.js';
 import { describeNeeding } from '../helpers/needs.js';
-import { flipBit, inDays, issue, issueCa, makeCrl } from './openssl-ca.js';
+import { flipBit, inDays, issue, issueCa, makeCrl } from '../helpers/openssl-ca.js';
 
 const STALE = { from: inDays(-9), until: inDays(-2) };
 const ONLY_CAS = { extensions: ['issuingDistributionPoint=critical,@scope', '[scope]', 'onlyCA=TRUE'] };

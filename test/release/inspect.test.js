@@ -9,7 +9,7 @@ import { cli, cliOk } from '../helpers/cli.js';
 import { put, putImage, sha256Of, temporaryFolder } from '../helpers/files.js';
 import { describeNeeding } from '../helpers/needs.js';
 import { openssl, opensslSign } from '../helpers/openssl.js';
-import { inDays, issue, makeCrl } from '../pki/openssl-ca.js';
+import { inDays, issue, makeCrl } from '../helpers/openssl-ca.js';
 import { anyDamage } from '../pki/text-shapes.js';
 
 describeNeeding(['openssl'], 'inspect', () => {

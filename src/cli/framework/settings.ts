@@ -9,7 +9,7 @@ import { type Command, flagOf, type Origin } from './command.js';
 import type { ConfigValue } from './config-file.js';
 import { type Flag, type Mapping, variableOf } from './flag.js';
 
-export const CONFIG_FILE = 'ocpp-fw.yaml';
+const CONFIG_FILE = 'ocpp-fw.yaml';
 
 /** The values typed for each flag; a switch has the value `true`. */
 export type TypedFlags = ReadonlyMap<string, string[]>;

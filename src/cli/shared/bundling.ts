@@ -14,7 +14,7 @@ import type { Context, Outcome } from '../framework/command.js';
 import { formatTable } from './table.js';
 
 export const LABEL_FLAGS = ['name', 'fw-version', 'model', 'notes'] as const;
-export const ADD_TO_FLAGS = ['add-to', 'root', 'intermediates', 'crl', 'drop-signatures'] as const;
+const ADD_TO_FLAGS = ['add-to', 'root', 'intermediates', 'crl', 'drop-signatures'] as const;
 export const BUNDLE_FLAGS = [
   'cert',
   'passphrase-file',

@@ -1,7 +1,6 @@
-import type { Check } from '../../support/check.js';
+import { type Check, MARKS } from '../../support/check.js';
 import { areaOf } from '../../support/codes.js';
 
-const MARKS: Record<Check['result'], string> = { pass: '✓', warn: '!', fail: '✗', 'not-checked': '?' };
 const LABEL_WIDTH = 13;
 const LINE_WIDTH = 100;
 

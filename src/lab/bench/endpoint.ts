@@ -4,10 +4,10 @@ import type { Socket } from 'node:net';
 import { type RPCClient, RPCServer } from 'ocpp-rpc';
 import { type OcppVersion, VERSIONS } from '../../ocpp/versions.js';
 import { messageOf, OcppFwError, systemCodeOf } from '../../support/errors.js';
+import { type Address, formatAddress, listen } from '../../transfer/server/listen.js';
 import { ocppTlsOptions } from '../../transfer/server/tls.js';
 import { MAX_FRAME_BYTES } from '../wire.js';
 import { type Handshake, refusalOf, type Security } from './admission.js';
-import { type Address, formatAddress, listen } from './listen.js';
 
 export type Peer = RPCClient & { handshake: Handshake };
 

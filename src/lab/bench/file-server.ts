@@ -5,7 +5,7 @@ import { basename } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import type { FileSlice } from '../../support/image-file.js';
 import { MIB } from '../../support/limits.js';
-import { type Address, listen } from './listen.js';
+import { type Address, listen } from '../../transfer/server/listen.js';
 
 const LOG_BYTES = 64 * MIB;
 

@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { SIGNED_SUFFIX } from '../../ocpp/frame.js';
 import type { OcppVersion } from '../../ocpp/versions.js';
 import { messageOf } from '../../support/errors.js';
 import { formatDuration, SECOND_MS } from '../../support/time.js';
-import { RPCError, rpcError, SIGNED_SUFFIX, TimeoutError, validatePayload } from '../wire.js';
+import { RPCError, rpcError, TimeoutError, validatePayload } from '../wire.js';
 import type { Peer } from './endpoint.js';
 import { type Notice, noticeOf } from './notices.js';
 import { replyTo } from './replies.js';

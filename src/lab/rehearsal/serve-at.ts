@@ -6,7 +6,7 @@ import { OcppFwError } from '../../support/errors.js';
 import { type Address, parseAddress } from '../../transfer/address.js';
 import { portOf } from '../../transfer/protocols/http/proxy.js';
 import { type RunningServer, serverCaFile, startServer } from '../../transfer/server/serve.js';
-import { isLoopback } from '../bench/listen.js';
+import { isLoopback } from '../bench/address.js';
 
 /** Whether `serveAt` would answer this location with a file of the folder. */
 export function isPublishedIn(location: string, dir: string): boolean {

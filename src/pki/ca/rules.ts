@@ -1,6 +1,8 @@
 // What OCPP's block A00 asks of a certificate.
+
 import { isIP } from 'node:net';
 import { OcppFwError } from '../../support/errors.js';
+import { KEY_BITS } from '../../support/limits.js';
 import type { Profile } from '../issuing/extensions.js';
 import { describeKey, isRsa, type KeyInfo } from '../public-key.js';
 
@@ -12,8 +14,6 @@ export interface Application {
   hosts?: readonly string[];
 }
 
-// A longer signature does not fit the request's 800 characters.
-const MOST_FIRMWARE_RSA_BITS = 4800;
 const LONGEST_DAYS = 36_525;
 const DOMAIN_NAME = /^(?=.{1,253}$)(?:\*\.)?(?:[a-z0-9](?:[a-z0-9-]{0,61}[a-z0-9])?(?:\.(?!$)|$))+$/i;
 const URL_LIKE = /:\/\/|^www\.|\.[a-z]{2,}(?::\d+)?\//i;
@@ -52,11 +52,11 @@ export function checkKey(purpose: Profile, key: KeyInfo): void {
     const message = 'the key spells out its curve instead of naming it, and OpenSSL refuses such a certificate';
     throw new OcppFwError('certificate.unsupported-key', message, 'convert it with openssl ec -param_enc named_curve');
   }
-  if (key.bits < (isRsa(key) ? 2048 : 224)) {
+  if (key.bits < (isRsa(key) ? KEY_BITS.smallestRsa : KEY_BITS.smallestCurve)) {
     const message = `${describeKey(key)} is too small for OCPP (A00.FR.${isRsa(key) ? 502 : 503})`;
     throw new OcppFwError('certificate.weak-key', message, fix);
   }
-  if (purpose === 'firmware' && key.bits > MOST_FIRMWARE_RSA_BITS) {
+  if (purpose === 'firmware' && key.bits > KEY_BITS.largestRsa) {
     const message = `a signature by ${describeKey(key)} is too long for an update request`;
     throw new OcppFwError('certificate.unsupported-key', message, fix);
   }

@@ -12,7 +12,7 @@ import {
 } from '../der.js';
 
 export const RSA_OID = '1.2.840.113549.1.1.1';
-export const RSA_PSS_OID = '1.2.840.113549.1.1.10';
+const RSA_PSS_OID = '1.2.840.113549.1.1.10';
 const MGF1_OID = '1.2.840.113549.1.1.8';
 
 const HASH_OIDS: Record<string, string> = {

@@ -4,7 +4,7 @@ import { leafOf, readCertificates } from '../../pki/read-certificates.js';
 import type { SignerOptions } from '../../signing/signer.js';
 import { type Check, warn } from '../../support/check.js';
 import { OcppFwError } from '../../support/errors.js';
-import { LIMITS } from '../../support/limits.js';
+import { KEY_BITS, LIMITS } from '../../support/limits.js';
 import { formatTime } from '../../support/time.js';
 
 export interface CertificateFile {
@@ -16,10 +16,6 @@ export interface SignerCertificate {
   certificate: Certificate;
   chain: Certificate[];
 }
-
-const FEWEST_RSA_BITS = 2048;
-/** The request's signature field holds 800 characters of base64. */
-const MOST_RSA_BITS = 4800;
 
 export async function readCertificateFiles(
   paths: readonly string[],
@@ -74,11 +70,11 @@ export function certificateWarnings({ label, notBefore, notAfter, key }: Certifi
     const message = `the certificate "${label}" is not valid before ${formatTime(notBefore)}`;
     warnings.push(warn('certificate.not-yet-valid', message, "check this machine's clock, or roll out after that"));
   }
-  if (isRsa(key) && key.bits < FEWEST_RSA_BITS) {
-    const message = `"${label}" has an RSA key of ${key.bits} bits, and OCPP requires ${FEWEST_RSA_BITS}`;
+  if (isRsa(key) && key.bits < KEY_BITS.smallestRsa) {
+    const message = `"${label}" has an RSA key of ${key.bits} bits, and OCPP requires ${KEY_BITS.smallestRsa}`;
     warnings.push(warn('certificate.weak-key', message, 'sign with an RSA-3072 key', 'A00.FR.502'));
   }
-  if (isRsa(key) && key.bits > MOST_RSA_BITS) {
+  if (isRsa(key) && key.bits > KEY_BITS.largestRsa) {
     const message = `the signature of an RSA key of ${key.bits} bits does not fit into an OCPP request`;
     warnings.push(warn('request.too-long', message, 'sign with a key of 4096 bits or fewer'));
   }

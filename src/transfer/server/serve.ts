@@ -1,22 +1,19 @@
-import { once } from 'node:events';
 import { existsSync, realpathSync } from 'node:fs';
 import { realpath, stat } from 'node:fs/promises';
 import { createServer as createPlainServer, type RequestListener, type Server } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
-import { type AddressInfo, isIP, type Socket } from 'node:net';
+import { isIP, type Socket } from 'node:net';
 import { hostname, networkInterfaces } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
-import { messageOf, OcppFwError, systemCodeOf } from '../../support/errors.js';
+import { messageOf, OcppFwError } from '../../support/errors.js';
 import { readError } from '../../support/file-errors.js';
 import { MINUTE_MS } from '../../support/time.js';
 import type { TlsPair } from '../connection/tls.js';
+import { formatAddress, LOOPBACK, listen } from './listen.js';
 import { respond, type ServedRequest } from './respond.js';
 import { ocppTlsOptions } from './tls.js';
 
-export const DEFAULT_SERVE_URL = 'https://localhost:8443/';
-
-const DEFAULT_PORT = Number(new URL(DEFAULT_SERVE_URL).port);
-const LOOPBACK = '127.0.0.1';
+const DEFAULT_PORT = 8443;
 // A station may pause a download while it charges a car.
 const IDLE_MS = 10 * MINUTE_MS;
 
@@ -57,25 +54,14 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
   const own = plainHttp || options.tls?.length ? undefined : await ownCertificates(root, names);
   const listener: RequestListener = (request, response) => void respond(root, request, response).then(onRequest);
   const server = plainHttp ? createPlainServer(listener) : secureServer(own?.pairs ?? options.tls ?? [], listener);
-  const sockets = new Set<Socket>();
-  server.setTimeout(IDLE_MS).on('connection', (socket: Socket) => {
-    sockets.add(socket.once('close', () => sockets.delete(socket)));
-  });
+  server.setTimeout(IDLE_MS);
   server.on('tlsClientError', ({ reason }: { reason?: string }, socket: Socket) => {
     if (reason) options.onHandshakeFailure?.(socket.remoteAddress, reason);
   });
-  await listen(server, host === 'localhost' ? LOOPBACK : host, port);
+  const listening = await listen(server, { host: host === 'localhost' ? LOOPBACK : host, port });
   const name = names.find((each) => !each.startsWith('*')) ?? host;
-  const authority = `${isIP(name) === 6 ? `[${name}]` : name}:${(server.address() as AddressInfo).port}`;
-  return {
-    url: `${plainHttp ? 'http' : 'https'}://${authority}/`,
-    caPem: own?.caPem,
-    async close() {
-      const closed = new Promise((done) => server.close(done));
-      for (const socket of sockets) socket.destroy();
-      await closed;
-    },
-  };
+  const url = `${plainHttp ? 'http' : 'https'}://${formatAddress({ host: name, port: listening.port })}/`;
+  return { url, caPem: own?.caPem, close: listening.close };
 }
 
 async function servedRoot(dir: string): Promise<string> {
@@ -118,15 +104,5 @@ function secureServer(pairs: readonly TlsPair[], listener: RequestListener): Ser
   } catch (error) {
     const message = `the TLS certificate and key cannot be used: ${messageOf(error)}`;
     throw new OcppFwError('usage.invalid', message, 'give each --tls-cert its own --tls-key');
-  }
-}
-
-async function listen(server: Server, host: string, port: number): Promise<void> {
-  try {
-    await once(server.listen(port, host), 'listening');
-  } catch (error) {
-    const cause = systemCodeOf(error) === 'EADDRINUSE' ? 'the port is in use' : messageOf(error);
-    const fix = 'choose another --port (0 picks a free one), and a --host that is an address of this machine';
-    throw new OcppFwError('transfer.cannot-listen', `cannot listen on ${host} port ${port}: ${cause}`, fix);
   }
 }

@@ -1,6 +1,7 @@
 import { packageVersion } from '../../package-files.js';
+import { MARKS } from '../../support/check.js';
 import { type TargetResult, verdictOf } from '../result.js';
-import { MARKS, RESULT_WORDS, type Report, safeText } from './report.js';
+import { RESULT_WORDS, type Report, safeText } from './report.js';
 import { chainsOf, exchangeOf, type Finding, factsOf, findingGroups, headlineOf, notesOf, SCOPE } from './summary.js';
 
 // What could begin markup or end a table cell, and the two places at which a bare address becomes a link.

@@ -22,8 +22,6 @@ export interface Report {
   cases?: ReportCase[];
 }
 
-export const MARKS: Record<Check['result'], string> = { pass: '✓', warn: '!', fail: '✗', 'not-checked': '?' };
-
 export const RESULT_WORDS: Record<Check['result'], string> = {
   pass: 'passed',
   warn: 'warning',

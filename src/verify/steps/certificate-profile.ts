@@ -1,11 +1,10 @@
 import type { Certificate } from '../../pki/certificate.js';
 import { describeKey } from '../../pki/public-key.js';
 import { type Check, fail, warn } from '../../support/check.js';
+import { KEY_BITS } from '../../support/limits.js';
 import type { Target } from '../targets/target.js';
 
 export const DEVELOPMENT_UNIT = 'ocpp-fw development';
-const SMALLEST_RSA_BITS = 2048;
-const SMALLEST_CURVE_BITS = 224;
 const REISSUE = 'have the certificate issued again; ocpp-fw ca issue makes one that fits';
 
 /** What OCPP's A00 and the station's own library ask of the certificates in a path. */
@@ -27,7 +26,8 @@ function checkKey({ key, label }: Certificate, target: Target): Check[] {
         : 'use an RSA key';
     return [fail('certificate.unsupported-key', message, fix)];
   }
-  const [smallest, rule] = key.type === 'ec' ? [SMALLEST_CURVE_BITS, 'A00.FR.503'] : [SMALLEST_RSA_BITS, 'A00.FR.502'];
+  const [smallest, rule] =
+    key.type === 'ec' ? [KEY_BITS.smallestCurve, 'A00.FR.503'] : [KEY_BITS.smallestRsa, 'A00.FR.502'];
   if (key.bits >= smallest) return [];
   const message = `"${label}" has a key of ${key.bits} bits, and OCPP asks for at least ${smallest}`;
   const report = target.certificate.checksProfile ? fail : warn;

@@ -1,9 +1,10 @@
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterEach, expect, test, vi } from 'vitest';
 import { resolveSettings } from '../../../src/cli/framework/settings.js';
 import { OcppFwError } from '../../../src/support/errors.js';
-import { put, temporaryFolder } from '../../helpers/files.js';
+import { projectRoot, put, temporaryFolder } from '../../helpers/files.js';
 
 const folder = temporaryFolder();
 const flags = ['name', 'fw-version', 'key', 'cert', 'target', 'strict', 'retries', 'retrieve-at', 'at', 'ocpp'];
@@ -71,6 +72,11 @@ test.each(['password: hunter2-secret', 'name: [hunter2-secret', 'name: a\nname: 
     expect(message + fix).not.toContain('hunter2');
   },
 );
+
+test("the first release's config still opens", async () => {
+  const config = readFileSync(join(projectRoot, 'test', 'fixtures', 'format-1', 'config', 'ocpp-fw.yaml'));
+  expect(await settingsOf(config)).toMatchObject({ key: join(folder, 'site', 'keys', 'signer.key'), target: ['all'] });
+});
 
 test('times count from --at', async () => {
   const settings = await settingsOf('retrieve-at: +2h', { at: ['2027-06-01T00:00:00Z'] });

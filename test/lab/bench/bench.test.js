@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { parseAddress } from '../../../src/lab/bench/listen.js';
+import { parseAddress } from '../../../src/lab/bench/address.js';
 import { BareStation, SILENCE } from '../../helpers/bare-station.js';
 import { describeNeeding } from '../../helpers/needs.js';
 import { LOOPBACK, until } from '../../helpers/ports.js';
@@ -145,7 +145,7 @@ describe('waiting for the station', () => {
   test('explains a port that is taken', async () => {
     const { port } = await openBench();
     await expect(openBench({ address: { host: LOOPBACK, port } })).rejects.toMatchObject({
-      code: 'usage.cannot-listen',
+      code: 'transfer.cannot-listen',
     });
   });
 });

@@ -1,5 +1,5 @@
+import { parseAddress } from '../../../lab/bench/address.js';
 import type { Security } from '../../../lab/bench/admission.js';
-import { parseAddress } from '../../../lab/bench/listen.js';
 import type { LabOptions } from '../../../lab/rehearsal/lab.js';
 import type { Certificate } from '../../../pki/certificate.js';
 import { readCertificatePool, readCertificates } from '../../../pki/read-certificates.js';

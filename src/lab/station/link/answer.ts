@@ -1,6 +1,7 @@
 import type { RPCClient } from 'ocpp-rpc';
+import { SIGNED_SUFFIX } from '../../../ocpp/frame.js';
 import { messageOf } from '../../../support/errors.js';
-import { rpcError, SIGNED_SUFFIX } from '../../wire.js';
+import { rpcError } from '../../wire.js';
 import type { Device, Handlers } from '../device.js';
 import { openEnvelope, seal } from './envelope.js';
 

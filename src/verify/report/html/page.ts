@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { packageVersion, templatePath } from '../../../package-files.js';
+import { MARKS } from '../../../support/check.js';
 import { Markup, markup } from '../markup.js';
-import { MARKS, RESULT_WORDS, type Report, type ReportCase, safeText } from '../report.js';
+import { RESULT_WORDS, type Report, type ReportCase, safeText } from '../report.js';
 import {
   chainsOf,
   type Fact,

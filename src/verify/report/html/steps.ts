@@ -1,8 +1,9 @@
 import type { Check } from '../../../support/check.js';
+import { MARKS } from '../../../support/check.js';
 import { areaOf, type Code } from '../../../support/codes.js';
 import { type TargetResult, verdictOf } from '../../result.js';
 import { type Markup, markup } from '../markup.js';
-import { MARKS, RESULT_WORDS } from '../report.js';
+import { RESULT_WORDS } from '../report.js';
 import { exchangeOf } from '../summary.js';
 
 const STEPS = ['Request', 'Certificate', 'Revocation', 'Download', 'Signature'];

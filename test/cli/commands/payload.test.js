@@ -2,13 +2,13 @@ import { createPublicKey, sign, verify, X509Certificate } from 'node:crypto';
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
-import { cli, cliOk } from '../helpers/cli.js';
-import { put, readJson } from '../helpers/files.js';
-import { describeNeeding } from '../helpers/needs.js';
-import { schemaErrors } from '../helpers/ocpp-schemas.js';
-import { EXTENSIONS, makeCertificate } from '../helpers/openssl.js';
-import { failuresOf, makeManufacturer, pemOf } from '../helpers/requests.js';
-import { issue, makeCrl } from '../pki/openssl-ca.js';
+import { cli, cliOk } from '../../helpers/cli.js';
+import { put, readJson } from '../../helpers/files.js';
+import { describeNeeding } from '../../helpers/needs.js';
+import { schemaErrors } from '../../helpers/ocpp-schemas.js';
+import { EXTENSIONS, makeCertificate } from '../../helpers/openssl.js';
+import { issue, makeCrl } from '../../helpers/openssl-ca.js';
+import { failuresOf, makeManufacturer, pemOf } from '../../helpers/requests.js';
 
 const LOCATION = 'https://fw.example.com/firmware.fwi';
 

@@ -4,12 +4,12 @@ import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { cli, cliOk } from '../helpers/cli.js';
-import { put, putImage, sha256Of, temporaryFolder } from '../helpers/files.js';
-import { describeNeeding } from '../helpers/needs.js';
-import { makeCertificate, opensslSign } from '../helpers/openssl.js';
-import { listen } from '../helpers/ports.js';
-import { failuresOf, makeManufacturer, payloadFor, pemOf, warningsOf } from '../helpers/requests.js';
+import { cli, cliOk } from '../../helpers/cli.js';
+import { put, putImage, sha256Of, temporaryFolder } from '../../helpers/files.js';
+import { describeNeeding } from '../../helpers/needs.js';
+import { makeCertificate, opensslSign } from '../../helpers/openssl.js';
+import { listen } from '../../helpers/ports.js';
+import { failuresOf, makeManufacturer, payloadFor, pemOf, warningsOf } from '../../helpers/requests.js';
 
 describeNeeding(['openssl', 'zip', 'unzip'], 'ocpp-fw verify', () => {
   const acme = makeManufacturer();

@@ -1,10 +1,10 @@
 import { readdirSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { cli, cliOk, startCli } from '../helpers/cli.js';
-import { put, sha256Of, temporaryFolder } from '../helpers/files.js';
-import { freePort } from '../helpers/ports.js';
-import { failuresOf } from '../helpers/requests.js';
+import { cli, cliOk, startCli } from '../../helpers/cli.js';
+import { put, sha256Of, temporaryFolder } from '../../helpers/files.js';
+import { freePort } from '../../helpers/ports.js';
+import { failuresOf } from '../../helpers/requests.js';
 
 test("releases a real binary, Node's own, refuses a tampered copy, and ends in Installed", async () => {
   const dir = join(temporaryFolder(), 'demo');

@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import { parseCertificate } from '../../src/pki/certificate.js';
 import { pemBlocks } from '../../src/pki/pem.js';
 import { DAY_MS } from '../../src/support/time.js';
-import { put, temporaryFolder } from '../helpers/files.js';
-import { EXTENSIONS, makeCertificate, openssl } from '../helpers/openssl.js';
+import { put, temporaryFolder } from './files.js';
+import { EXTENSIONS, makeCertificate, openssl } from './openssl.js';
 
 export const inDays = (days) => new Date(Date.now() + days * DAY_MS);
 const stamp = (time) => `${time.toISOString().replace(/\D/g, '').slice(2, 14)}Z`;

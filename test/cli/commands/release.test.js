@@ -2,11 +2,11 @@ import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statS
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
-import { cli, cliOk } from '../helpers/cli.js';
-import { put, putImage, readJson, sha256Of, temporaryFolder } from '../helpers/files.js';
-import { describeNeeding } from '../helpers/needs.js';
-import { openssl, PSS_OPTIONS } from '../helpers/openssl.js';
-import { freePort, listen } from '../helpers/ports.js';
+import { cli, cliOk } from '../../helpers/cli.js';
+import { put, putImage, readJson, sha256Of, temporaryFolder } from '../../helpers/files.js';
+import { describeNeeding } from '../../helpers/needs.js';
+import { openssl, PSS_OPTIONS } from '../../helpers/openssl.js';
+import { freePort, listen } from '../../helpers/ports.js';
 
 const TARGETS = ['ocpp', 'everest', 'open-ocpp', 'mbedtls', 'alfen'];
 const template = temporaryFolder();
