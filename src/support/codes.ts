@@ -30,3 +30,8 @@ export function areaOf(code: Code): Area {
 export function exitCodeOf(code: Code): number {
   return EXIT_CODE_BY_AREA[areaOf(code)];
 }
+
+/** Whether text has the shape of a code. */
+export function isCode(text: string): text is Code {
+  return Object.hasOwn(EXIT_CODE_BY_AREA, /^([a-z]+)\.[a-z\d-]+$/.exec(text)?.[1] ?? '');
+}

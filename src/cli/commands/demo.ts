@@ -35,15 +35,20 @@ export default defineCommand({
 });
 
 /** `npm start` moves to the project's folder, and leaves word of where the user stood. */
-function asTyped(path: string): string {
+function movedFrom(): string | undefined {
   const { npm_lifecycle_event: script, INIT_CWD: origin } = process.env;
-  return script === 'start' && origin && origin !== process.cwd() ? resolve(origin, path) : path;
+  return script === 'start' && origin !== process.cwd() ? origin : undefined;
+}
+
+function asTyped(path: string): string {
+  const origin = movedFrom();
+  return origin ? resolve(origin, path) : path;
 }
 
 function freshFolder(): string {
   let name = FOLDER;
   for (let number = 2; existsSync(name); number++) name = `${FOLDER}-${number}`;
-  return name;
+  return movedFrom() ? resolve(name) : name;
 }
 
 function exitCodeOfDemo({ release, tampered, rehearsal }: Demo): number {

@@ -18,6 +18,7 @@ export default defineCommand({
     'The image goes to <to>/<name>/<version>/<file>, and the bundle beside it. The image is then\n' +
     'fetched back as a station would fetch it, and its location is printed. A re-run uploads nothing.\n' +
     'Secrets come from OCPP_FW_PASSWORD, OCPP_FW_TOKEN, the SSH agent or the AWS credential chain.',
+  expectsConfig: true,
   examples: [
     'ocpp-fw publish wallbox-1.4.0.ocppfw.zip --to public --public-url https://localhost:8443/',
     'ocpp-fw publish wallbox-1.4.0.ocppfw.zip --to sftp://deploy@fw.example.com/srv/fw --public-url https://fw.example.com/',

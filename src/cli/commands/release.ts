@@ -34,6 +34,7 @@ export default defineCommand({
   flags: FLAGS,
   flagHelp: { org: 'the organization (O=) that the signer must have' },
   details: 'After ocpp-fw init, the config gives the key, the certificates, the root and the destination.',
+  expectsConfig: true,
   examples: [
     'ocpp-fw release firmware.bin --name wallbox --fw-version 1.4.0',
     'ocpp-fw release firmware.bin --key signer.key --cert signer.pem --root root.pem --to s3://firmware --public-url https://fw.example.com',
@@ -77,7 +78,7 @@ async function run(file: string, options: ReleaseOptions, context: ReleaseContex
     return releaseBundle(await openBundle(file, { progress }), options);
   }
   const { key, cert: certificates, scheme } = settings;
-  if (!key) throw missingFlag('key', 'the key to sign with; ocpp-fw init makes one for development');
+  if (!key) throw missingFlag('key', 'the key to sign with');
   const labels = await labelsOf(context);
   return withSigner(key, settings['passphrase-file'], (signer, passphrase) =>
     releaseImage(

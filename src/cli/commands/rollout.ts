@@ -64,10 +64,11 @@ export default defineCommand({
     const { args, settings, now } = context;
     const writeReports = await reportWriter(settings.report);
     const options = await optionsOf(context);
-    if (options.send) onInterrupt(() => context.note('The journal keeps what was sent: add --resume to carry on.'));
     const { verification, run } = await rollOut({
       ...options,
       onVerified(verification) {
+        if (options.send)
+          onInterrupt(() => context.note('Whatever was sent is in the journal: carry on with --resume.'));
         for (const warning of warnOfOtherTargets(verification.results, verification.others ?? []))
           context.advise(warning);
         return writeReports({ title: 'Verification before the rollout', input: args[0] ?? '', now, verification });

@@ -25,6 +25,7 @@ export default defineCommand({
   flags: FLAGS,
   flagHelp: BUNDLE_FLAG_HELP,
   details: 'Each --cert makes one pair with the signature. Give an RSA key both its ordinary and its PSS certificate.',
+  expectsConfig: true,
   examples: [
     'ocpp-fw sign firmware.bin --key keys/signer.key --cert keys/signer.pem --cert keys/signer.pss.pem',
     'ocpp-fw sign firmware.bin --key vault:transit/firmware --cert signer.pem --name wallbox --fw-version 1.4.0',

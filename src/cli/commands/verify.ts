@@ -32,6 +32,7 @@ interface Judged {
   /** What the input turned out to be, as a line and as JSON fields. */
   heading?: string;
   details?: object;
+  isRequest?: true;
 }
 
 export default defineCommand({
@@ -53,13 +54,10 @@ export default defineCommand({
     const { args, settings, now } = context;
     const writeReports = await reportWriter(settings.report);
     const options = { ...(await verifyOptionsOf(context)), otherTargets: unchosenTargets(settings.target) };
-    const {
-      heading,
-      details,
-      verification: judged,
-    } = await judge(context, { ...options, firmwareVersion: settings['fw-version'] });
-    const { others = [], ...verification } = judged;
-    for (const warning of warnOfOtherTargets(verification.results, others)) context.advise(warning);
+    const judged = await judge(context, { ...options, firmwareVersion: settings['fw-version'] });
+    const { heading, details, isRequest } = judged;
+    const { others = [], ...verification } = judged.verification;
+    for (const warning of warnOfOtherTargets(verification.results, others, !isRequest)) context.advise(warning);
     await writeReports({ title: 'Firmware verification', input: args[0] ?? settings.image ?? '', now, verification });
     return {
       json: { ...verification, ...details },
@@ -70,11 +68,8 @@ export default defineCommand({
 });
 
 async function judge(context: Context<Name>, options: VerifyOptions): Promise<Judged> {
-  const {
-    args: [path],
-    settings,
-    progress,
-  } = context;
+  const { settings, progress } = context;
+  const [path] = context.args;
   const { location, ocpp: version, 'message-cert': messageCert } = settings;
   const judgeSigned = (signed: SignedImage, firmwareVersion = options.firmwareVersion): Promise<Verification> =>
     verifySignedImage(signed, { ...options, firmwareVersion, location, version, fields: requestFieldsOf(settings) });
@@ -93,7 +88,7 @@ async function judge(context: Context<Name>, options: VerifyOptions): Promise<Ju
       'with a request',
     );
     const image = settings.image ? await digestImage(settings.image, progress) : undefined;
-    return { verification: await verifyRequest(input.request, { ...options, image }) };
+    return { verification: await verifyRequest(input.request, { ...options, image }), isRequest: true };
   }
   refuseFlags(context, [...LOOSE_FILE_FLAGS, 'message-cert'], 'with a bundle, zip or folder');
   if (input.kind === 'vendor') {

@@ -46,6 +46,8 @@ export interface Command<Name extends FlagName = FlagName> {
   flagOnly?: readonly NoInfer<Name>[];
   /** Read a config only when `--config` names it: the user may be standing in a vendor's folder. */
   explicitConfig?: true;
+  /** The config that `init` writes gives this command what it needs, so a missing flag may mean the wrong folder. */
+  expectsConfig?: true;
   details?: string;
   examples: readonly string[];
   run(context: Context<Name>): Promise<Outcome | undefined>;

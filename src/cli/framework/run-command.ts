@@ -1,4 +1,6 @@
 import { applyStrictness, checkToError, isFailure } from '../../support/check.js';
+import { isCode } from '../../support/codes.js';
+import { OcppFwError } from '../../support/errors.js';
 import type { FlagName } from '../flags/index.js';
 import type { Context } from './command.js';
 import type { Invocation } from './program.js';
@@ -25,7 +27,26 @@ export async function runCommand({ command, args, typed }: Invocation, terminal:
       terminal.warning(judged);
     },
   };
-  const outcome = await command.run(context);
+  refuseUnknownCodes(settings.allow ?? []);
+  const lacksConfig = command.expectsConfig && ![...origins.values()].includes('config');
+  const outcome = await command
+    .run(context)
+    .catch((error) => Promise.reject(lacksConfig ? withConfigHint(error) : error));
   if (outcome) terminal.result(outcome);
   return outcome?.exitCode ?? 0;
+}
+
+function refuseUnknownCodes(allowed: readonly string[]): void {
+  const stray = allowed.find((code) => !isCode(code));
+  if (stray)
+    throw new OcppFwError(
+      'usage.invalid',
+      `--allow cannot be "${stray}"`,
+      'give one code, such as certificate.ends-soon',
+    );
+}
+
+function withConfigHint(error: unknown): unknown {
+  if (!(error instanceof OcppFwError) || !/^--(root|key|cert|to) is required/.test(error.message)) return error;
+  return new OcppFwError(error.code, error.message, `${error.fix}. Or run this where ocpp-fw init wrote its config`);
 }

@@ -38,7 +38,9 @@ export class Terminal {
   }
 
   error({ code, message, fix }: OcppFwError): void {
-    if (this.json && !this.hasPrintedResult) this.document({ ok: false, error: { code, message, fix } }, maskUrls);
+    // For a server that has announced itself, a signal is the normal end.
+    if (code === 'interrupt.signal' && this.hasPrintedResult) this.note(message);
+    else if (this.json && !this.hasPrintedResult) this.document({ ok: false, error: { code, message, fix } }, maskUrls);
     else this.note(`error: ${oneLine(message)} [${code}]\n  fix: ${oneLine(fix)}`);
     this.hasPrintedResult = true;
   }

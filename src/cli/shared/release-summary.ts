@@ -13,7 +13,7 @@ export function formatRelease(release: Release): string {
   if (!ok) {
     const outcome = location
       ? 'The image is published, but no request was written.'
-      : 'Nothing was published or written.';
+      : 'Nothing was published, and no request was written.';
     const refusing = verification.results.filter((result) => !result.ok).map(({ target }) => target);
     return `${formatVerification(verification)}\n\n✗ The release fails for ${listWords(refusing)}. ${outcome}`;
   }
@@ -34,7 +34,7 @@ export function formatRelease(release: Release): string {
     ...(allowed.length > 0 ? [formatDetail('allowed', allowed.join(', '))] : []),
     formatRoot(first),
     '',
-    location ? formatSuitability(suitability) : 'Dry run: nothing was published or written.',
+    location ? formatSuitability(suitability) : 'Dry run: nothing was published, and no request was written.',
   ].join('\n');
 }
 

@@ -55,5 +55,9 @@ function explainNamesakes(last: Certificate, namesakes: readonly Certificate[], 
 function unknownIssuer(message: string, roots: readonly Certificate[]): Check {
   const named = roots.slice(0, ROOTS_NAMED).map(({ label }) => `"${label}"`);
   const trusted = listWords(roots.length > ROOTS_NAMED ? [...named, `${roots.length - ROOTS_NAMED} more`] : named);
-  return fail('certificate.unknown-issuer', `${message} (trusted: ${trusted || 'none'})`, GIVE_THE_ROOT);
+  return fail(
+    'certificate.unknown-issuer',
+    `${message} (trusted: ${trusted || "none, since a signer's own certificate is no root"})`,
+    GIVE_THE_ROOT,
+  );
 }

@@ -1,4 +1,5 @@
 import { posix } from 'node:path';
+import { BUNDLE_SUFFIX } from '../../bundle/bundle.js';
 import { type Certificate, distinctCertificates } from '../../pki/certificate.js';
 import { decodeCertificates } from '../../pki/read-certificates.js';
 import { decodeSignature, parseEcdsaDer, rawEcdsaLength } from '../../signing/signature-encoding.js';
@@ -100,11 +101,11 @@ async function decodeEach<T>(
 function candidatesError(source: string, candidates: Record<string, readonly FileEntry[]>): OcppFwError {
   const lists = Object.entries(candidates).map(([part, files]) => `${part}: ${namesOf(files).join(', ') || 'none'}`);
   const message = `${source} does not hold exactly one image, one signature and a certificate. Candidates for ${lists.join('; ')}`;
-  return new OcppFwError(
-    'input.ambiguous',
-    message,
-    'unpack it if need be, and name the files with --image, --signature and --cert',
-  );
+  const bundle = candidates.image?.find(({ name }) => name.endsWith(BUNDLE_SUFFIX));
+  const fix = bundle
+    ? `name the bundle itself: ${bundle.name}`
+    : 'unpack it if need be, and name the files with --image, --signature and --cert';
+  return new OcppFwError('input.ambiguous', message, fix);
 }
 
 function namesOf(files: readonly FileEntry[]): string[] {

@@ -81,6 +81,6 @@ function extend(base: Target | undefined, file: TargetFile, fallbackSource: stri
 
 function unknownTarget(name: string): OcppFwError {
   const guess = /[./\\]/.test(name) ? '' : `did you mean ${nearestWord(name, BUILT_IN_TARGET_NAMES)}? `;
-  const fix = `${guess}Use ${listWords([...BUILT_IN_TARGET_NAMES, 'all', 'the path of a target file'], 'or')}`;
+  const fix = `${guess}Use ${listWords([...BUILT_IN_TARGET_NAMES, 'all', 'the path of a target file'], 'or')}, one to each --target`;
   return new OcppFwError('target.unknown', `"${name}" is neither a built-in target nor a file`, fix);
 }

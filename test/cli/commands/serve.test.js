@@ -16,6 +16,7 @@ describeNeeding(['openssl', 'curl'], 'ocpp-fw serve', () => {
     await run.waitFor(/127\.0\.0\.1 GET \/wallbox\/fw\.bin 200\n/);
     await expect(curlDigest(`${url}/wallbox/fw.bin`)).rejects.toThrow(/certificate/);
     await run.waitFor(/failed the TLS handshake: .*unknown ca/);
-    expect((await run.stop()).code).toBe(130);
+    const { code, stderr } = await run.stop();
+    expect([code, stderr.includes('error')]).toEqual([130, false]);
   });
 });

@@ -121,6 +121,14 @@ describeNeeding(['openssl', 'zip', 'unzip'], 'ocpp-fw verify', () => {
     expect(stdout).toContain(new X509Certificate(pemOf(root)).fingerprint256.replaceAll(':', '').toLowerCase());
   });
 
+  test("a bundle's other targets are not blamed for the request of ocpp", async () => {
+    const { json } = await verify(bundle);
+    expect(json).toMatchObject({
+      ok: true,
+      warnings: [{ message: expect.stringContaining('made for ocpp'), fix: expect.stringContaining('--target all') }],
+    });
+  });
+
   test('a request comes on standard input too', async () => {
     const input = `12:00 sent ${JSON.stringify([2, '1', 'UpdateFirmware', payloadFor(pss, image)])}`;
     expect((await cliOk(['verify', '-', '--image', image, '--root', root.cert], { input })).stdout).toContain(

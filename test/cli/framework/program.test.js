@@ -76,6 +76,12 @@ test('a found config is read, unless the command is verify or --no-config is giv
   expect(await codeOf('verify', 'a', '--config', 'ocpp-fw.yaml')).toBe('config.unknown-key');
 });
 
+test('a missing flag points at the config, and --allow takes only a code', async () => {
+  const cwd = temporaryFolder();
+  expect((await cli(['release', 'fw.bin'], { cwd })).stderr).toContain('where ocpp-fw init wrote its config');
+  expect((await cli(['verify', 'fw.zip', '--allow', 'a.b,c.d'], { cwd })).stderr).toContain('--allow cannot be');
+});
+
 test('the progress line has a bar, the rate and the time left', () => {
   const step = { label: 'Uploading', startedAt: 0, done: 2 ** 24, total: 2 ** 26 };
   expect(describeStep(step, 4000)).toBe('Uploading █████░░░░░░░░░░░░░░░ 16 MiB of 64 MiB, 4 MiB/s, 12 s left');

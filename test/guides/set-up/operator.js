@@ -8,9 +8,9 @@ import { temporaryFolder } from '../../helpers/files.js';
 export async function setUp(folder) {
   const options = { cwd: temporaryFolder(), env: { OCPP_FW_KEY_PASSPHRASE: 'for this test' } };
   const run = (line, ...more) => cliOk([...line.split(' '), ...more], options);
-  await run('ca init --key-type rsa-2048 --org', 'Acme Chargers');
+  await run('ca init --key-type rsa-2048 --org Acme');
   await run('key generate --key-type rsa-2048 -o signer.key');
-  await run('key csr --key signer.key --cn Firmware -o signer.csr --org', 'Acme Chargers');
+  await run('key csr --key signer.key --cn Firmware -o signer.csr --org Acme');
   await run('ca issue signer.csr -o signer.pem');
   const labels = '--name wallbox --fw-version 1.4.0';
   await run(

@@ -96,7 +96,7 @@ function bindingPath(): string {
 
 function missingBinding(problem: string): OcppFwError {
   const fix =
-    'install Python and a C++ compiler, then run `npm install pkcs11js` beside ocpp-fw and allow its install script';
+    'install Python and a C++ compiler, then run `npm install pkcs11js` and `npm rebuild pkcs11js` beside ocpp-fw, with install scripts allowed';
   return new OcppFwError(
     'signer.no-pkcs11js',
     `a pkcs11: key needs the optional package pkcs11js, which ${problem}`,
