@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { readCertificatePool } from '../../pki/read-certificates.js';
 import { readResults } from '../../rollout/lists/results.js';
 import { readStationList, type StationList } from '../../rollout/lists/station-list.js';
@@ -61,6 +62,8 @@ export default defineCommand({
     'ocpp-fw rollout request.json --via steve --url https://csms.example.com/steve --user ops --stations fleet.csv --root root.pem --resume --canary-ok --spread 6h --yes',
   ],
   async run(context) {
+    // Newer Node lets its young heap grow to more than a whole fleet takes.
+    setFlagsFromString('--semi-space-growth-factor=1');
     const { args, settings, now } = context;
     const writeReports = await reportWriter(settings.report);
     const options = await optionsOf(context);

@@ -54,7 +54,7 @@ export class Journal {
         resolve();
       };
       // Node fires a timer of more than 24 days at once.
-      const timer = setTimeout(wake, Math.min(deadline - Date.now(), DAY_MS));
+      const timer = setTimeout(wake, Math.min(Math.max(0, deadline - Date.now()), DAY_MS));
       this.sleepers.add(wake);
     });
   }

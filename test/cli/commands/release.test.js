@@ -47,7 +47,7 @@ describeNeeding(['openssl'], 'ocpp-fw release after init', () => {
     const { code, stdout } = await (await project()).release('--ocpp', '2.0.1');
     expect([code, stdout.trim().split('\n').at(-1)]).toEqual([
       3,
-      '✗ The release fails for open-ocpp. Nothing was published or written.',
+      '✗ The release fails for open-ocpp. Nothing was published, and no request was written.',
     ]);
   });
 

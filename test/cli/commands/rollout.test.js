@@ -121,7 +121,7 @@ describe('ocpp-fw rollout', () => {
     expect(await running.finished).toMatchObject({
       code: 130,
       json: { ok: false },
-      stderr: expect.stringContaining('add --resume'),
+      stderr: expect.stringContaining('with --resume'),
     });
     expect((await rollout(['--resume', '--json'])).json.stations).toMatchObject({
       accepted: ['A', 'B'],

@@ -42,7 +42,8 @@ export async function startRelay(port, rules = {}) {
     let [queue, queued] = [Promise.resolve(), 0];
     const later = (action) => {
       const due = performance.now() + (rules.latencyMs ?? 0) / 2;
-      const wait = () => due > performance.now() && new Promise((done) => setTimeout(done, due - performance.now()));
+      const wait = () =>
+        due > performance.now() && new Promise((done) => setTimeout(done, Math.max(0, due - performance.now())));
       queue = queue.then(wait).then(action);
     };
     const adjust = (bytes) => {
