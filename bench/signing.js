@@ -64,7 +64,15 @@ export const benchSmall = ({ folder, runs = 15 }) =>
     ...JOBS.map((job) => ({ ...job, limit: undefined })),
   ]);
 
-export const benchLarge = ({ folder, runs = 5 }) => benchJobs(folder, 1024 * MIB, runs, JOBS);
+// No bundle is written faster than the image is copied, so this row shows how much of `sign` is the disk's.
+const BESIDE_A_COPY = {
+  ...JOBS[1],
+  against: 'a plain copy (dd)',
+  theirs: ['dd', 'if=image.bin', 'of=theirs.zip', `bs=${MIB}`],
+  limit: undefined,
+};
+
+export const benchLarge = ({ folder, runs = 5 }) => benchJobs(folder, 1024 * MIB, runs, [...JOBS, BESIDE_A_COPY]);
 
 async function benchJobs(cwd, size, runs, jobs) {
   const label = size < 1024 * MIB ? `${size / MIB} MiB` : '1 GiB';
