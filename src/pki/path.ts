@@ -2,7 +2,13 @@ import { type Check, isFailure } from '../support/check.js';
 import { type Certificate, distinctCertificates } from './certificate.js';
 import { checkDates, type DateOptions } from './validation/dates.js';
 import { explainDeadEnd, searchExhausted } from './validation/dead-ends.js';
-import { checkCurves, checkExtensions, checkIssuers, checkLeafKey } from './validation/issuer-rules.js';
+import {
+  checkCurves,
+  checkExtensions,
+  checkIssuers,
+  checkLeafKey,
+  checkRootIdentifiers,
+} from './validation/issuer-rules.js';
 import { checkNameConstraints } from './validation/name-constraints.js';
 import { checkPolicies } from './validation/policies.js';
 import { PathSearch } from './validation/search.js';
@@ -47,6 +53,7 @@ function checkPath(path: readonly Certificate[], options: DateOptions): Check[] 
   return [
     ...checkDates(path, options),
     ...checkIssuers(path),
+    ...checkRootIdentifiers(path),
     ...checkLeafKey(path),
     ...checkCurves(path),
     ...checkExtensions(path),

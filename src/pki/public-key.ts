@@ -1,6 +1,16 @@
 import { createPublicKey, type KeyObject } from 'node:crypto';
 import { OcppFwError } from '../support/errors.js';
-import { encode, encodeBitString, encodeOid, encodeSequence, oidOf, readDer, TAG, unlessMalformed } from './der.js';
+import {
+  DerError,
+  encode,
+  encodeBitString,
+  encodeOid,
+  encodeSequence,
+  oidOf,
+  readDer,
+  TAG,
+  unlessMalformed,
+} from './der.js';
 import type { PkiObject } from './files/unwrap.js';
 import { describeHash, encodePssAlgorithm, type PssParameters, RSA_OID } from './x509/algorithms.js';
 
@@ -60,8 +70,15 @@ function readPublicKey(spki: Buffer): KeyInfo {
 /** Throws `DerError` if the bytes are not shaped like a SubjectPublicKeyInfo. */
 export function splitSpki(spki: Buffer): { oid: string; bitString: Buffer } {
   const fields = readDer(spki).fields();
-  const oid = oidOf(fields.take().fields().take());
-  return { oid, bitString: fields.take(TAG.bitString).content.subarray(1) };
+  const algorithm = fields.take().fields();
+  const oid = oidOf(algorithm.take());
+  if (oid === RSA_OID) {
+    if (algorithm.optional(TAG.null)?.content.length) throw new DerError('its key has malformed parameters');
+    algorithm.finish();
+  }
+  const { content } = fields.take(TAG.bitString);
+  if (content[0]) throw new DerError('its key is not a whole number of bytes');
+  return { oid, bitString: content.subarray(1) };
 }
 
 /** Whether an EC key's parameters are a curve's OID. Node names a known curve either way. */

@@ -231,6 +231,17 @@ describeNeeding(['openssl'], 'path validation', () => {
       expect(codesOf(ca, [{ certificate: parseCertificate(der) }])).toEqual([]);
     });
 
+    test("a renewed root that kept the old one's authority key identifier fails, as in openssl", () => {
+      const old = issue('old', { extensions: [...EXTENSIONS.ca, 'authorityKeyIdentifier=keyid,issuer:always'] });
+      const renewed = issue('renewed', { key: old.key });
+      openssl(['x509', '-in', old.cert, '-key', old.key, '-set_serial', '2', '-days', '9000', '-out', renewed.cert]);
+      renewed.certificate = parseCertificate(openssl(['x509', '-in', renewed.cert, '-outform', 'DER']));
+      const leaf = issue('leaf', { issuer: old });
+      expect(codesOf(leaf, [old])).toEqual([]);
+      expect(() => openssl(['verify', '-trusted', renewed.cert, leaf.cert])).toThrow();
+      expectFailure(validate(leaf, [renewed]), 'certificate.issuer-mismatch', 'old');
+    });
+
     test("a certificate that is tied to the old root's serial fails under the renewed one, as in openssl", () => {
       const tied = issue('tied', { issuer: root, extensions: ['authorityKeyIdentifier=keyid,issuer:always'] });
       const renewed = issue('root', { key: root.key, days: 9000 });

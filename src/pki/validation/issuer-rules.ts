@@ -19,6 +19,16 @@ export function checkIssuers(path: readonly Certificate[]): Check[] {
   });
 }
 
+/** OpenSSL does not take such a root for self-signed, and looks in vain for its issuer. */
+export function checkRootIdentifiers(path: readonly Certificate[]): Check[] {
+  const root = path.at(-1);
+  const field = root?.selfSigned && mismatchedIdentifier(root, root);
+  if (!root || !field) return [];
+  const message = `the root "${root.label}" names itself as its issuer by another ${field} than its own`;
+  const fix = 'have the root made again with a fresh authority key identifier, and not a copy of an older one';
+  return [fail('certificate.issuer-mismatch', message, fix)];
+}
+
 /** Every other key on the path has proved itself by a signature. */
 export function checkLeafKey([leaf]: readonly Certificate[]): Check[] {
   if (!leaf?.key.isUnusable) return [];
@@ -75,14 +85,18 @@ function checkPathLength({ label, pathLength }: Certificate, casBelow: readonly 
 
 // OpenSSL finds no issuer in these cases, although the signature holds. A renewed root is the usual cause.
 function checkIdentifiers(issued: Certificate, issuer: Certificate): Check | undefined {
-  const { authorityKeyId, authoritySerial, authorityIssuer } = issued;
-  const field = [
-    authorityKeyId !== undefined && (issuer.subjectKeyId ?? authorityKeyId) !== authorityKeyId && 'key identifier',
-    authoritySerial && !authoritySerial.equals(issuer.serialBytes) && 'serial number',
-    authorityIssuer && !sameName(authorityIssuer, issuer.issuer) && 'parent CA',
-  ].find(Boolean);
+  const field = mismatchedIdentifier(issued, issuer);
   if (!field) return undefined;
   const message = `"${issued.label}" names its issuer by another ${field} than that of this "${issuer.label}"`;
   const fix = 'give the CA certificate under which it was issued, or have it issued again under this one';
   return fail('certificate.issuer-mismatch', message, fix);
+}
+
+function mismatchedIdentifier(issued: Certificate, issuer: Certificate): string | false | undefined {
+  const { authorityKeyId, authoritySerial, authorityIssuer } = issued;
+  return [
+    authorityKeyId !== undefined && (issuer.subjectKeyId ?? authorityKeyId) !== authorityKeyId && 'key identifier',
+    authoritySerial && !authoritySerial.equals(issuer.serialBytes) && 'serial number',
+    authorityIssuer && !sameName(authorityIssuer, issuer.issuer) && 'parent CA',
+  ].find(Boolean);
 }

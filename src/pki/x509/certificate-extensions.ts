@@ -45,6 +45,8 @@ export interface CertificateExtensions extends Authority {
   policies: PolicyRules;
   distributionPoints: DistributionPoint[];
   ocspUrls: string[];
+  /** OIDs. */
+  criticalExtensions: string[];
   /** The OIDs of the extensions that bind the certificate in a way that we do not implement. */
   unsupportedExtensions: string[];
 }
@@ -109,8 +111,8 @@ const ALWAYS_BINDING = ['1.3.6.1.5.5.7.1.7', '1.3.6.1.5.5.7.1.8', '1.3.6.1.5.5.7
 
 export function parseCertificateExtensions(list: Der | undefined, issuer: Name): CertificateExtensions {
   const extensions = new Extensions(list);
-  // It means nothing here, but OpenSSL refuses a certificate in which it is malformed.
-  extensions.find(OID.netscapeType)?.value.inner().expect(TAG.bitString);
+  const criticalExtensions = extensions.unsupported();
+  checkNetscapeType(extensions.find(OID.netscapeType)?.value.inner());
   const refused = [
     ...NEVER_CRITICAL.filter((oid) => extensions.find(oid)?.critical),
     ...ALWAYS_BINDING.filter((oid) => extensions.find(oid)),
@@ -118,7 +120,7 @@ export function parseCertificateExtensions(list: Der | undefined, issuer: Name):
   return {
     ...(extensions.read(OID.basicConstraints, parseBasicConstraints) ?? { isCa: false }),
     keyUsage: extensions.read(OID.keyUsage, parseKeyUsage),
-    extendedKeyUsage: extensions.read(OID.extendedKeyUsage, (value) => value.items().map(parsePurpose)),
+    extendedKeyUsage: extensions.read(OID.extendedKeyUsage, (value) => oneOrMore(value).map(parsePurpose)),
     subjectKeyId: extensions.read(OID.subjectKeyId, (value) => value.expect(TAG.octetString).content.toString('hex')),
     ...readAuthority(extensions),
     alternativeNames: extensions.read(OID.alternativeNames, (value) => value.items().map(parseGeneralName)) ?? [],
@@ -127,6 +129,7 @@ export function parseCertificateExtensions(list: Der | undefined, issuer: Name):
     distributionPoints:
       extensions.read(OID.distributionPoints, (value) => value.items().map((item) => parsePoint(item, issuer))) ?? [],
     ocspUrls: extensions.read(OID.authorityAccess, (value) => value.items().flatMap(parseOcspUrl)) ?? [],
+    criticalExtensions,
     unsupportedExtensions: [...new Set([...refused, ...extensions.unsupported()])],
   };
 }
@@ -153,6 +156,19 @@ export function crlUrlsOf({ distributionPoints }: CertificateExtensions): string
 
 function countOf(element: Der | undefined): number | undefined {
   return element && Number(naturalOf(element));
+}
+
+// It means nothing here, but stations refuse a certificate in which it is malformed.
+function checkNetscapeType(value: Der | undefined): void {
+  if (!value) return;
+  const { content } = value.expect(TAG.bitString);
+  if (content.length !== 2 || (content[0] as number) > 7) throw new DerError('its Netscape type is malformed');
+}
+
+function oneOrMore(list: Der): Der[] {
+  const items = list.items();
+  if (items.length === 0) throw new DerError('an extension holds an empty list');
+  return items;
 }
 
 function parseBasicConstraints(value: Der): { isCa: boolean; pathLength?: number } {
@@ -194,7 +210,7 @@ function parseSubtree(subtree: Der): GeneralName {
 function readPolicyRules(extensions: Extensions): PolicyRules {
   const constraints = extensions.read(OID.policyConstraints, (value) => value.fields());
   const rules = {
-    asserted: extensions.read(OID.policies, (value) => value.items().map((policy) => oidOf(policy.fields().take()))),
+    asserted: extensions.read(OID.policies, (value) => oneOrMore(value).map(parsePolicy)),
     mappings: extensions.read(OID.policyMappings, (value) => value.items().map(parseMapping)) ?? [],
     requireExplicit: countOf(constraints?.optional(primitive(0))),
     inhibitMapping: countOf(constraints?.optional(primitive(1))),
@@ -202,6 +218,14 @@ function readPolicyRules(extensions: Extensions): PolicyRules {
   };
   constraints?.finish();
   return rules;
+}
+
+function parsePolicy(policy: Der): string {
+  const fields = policy.fields();
+  const oid = oidOf(fields.take());
+  fields.optional(TAG.sequence);
+  fields.finish();
+  return oid;
 }
 
 function parseMapping(mapping: Der): PolicyRules['mappings'][number] {

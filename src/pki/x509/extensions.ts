@@ -25,7 +25,7 @@ export class Extensions {
     return this.unread.get(oid);
   }
 
-  /** The OIDs of the critical extensions that nobody has read. */
+  /** The OIDs of the critical extensions that nobody has read yet. */
   unsupported(): string[] {
     return [...this.unread].filter(([, { critical }]) => critical).map(([oid]) => oid);
   }

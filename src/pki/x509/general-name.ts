@@ -1,4 +1,4 @@
-import { constructed, type Der, DerError, encode, encodeSequence, primitive, readDer, TAG } from '../der.js';
+import { constructed, type Der, DerError, encode, encodeSequence, oidOf, primitive, readDer, TAG } from '../der.js';
 import { type Name, parseName } from './name.js';
 
 /** A name in an extension. Two are the same if `type` and `value` are. */
@@ -16,12 +16,16 @@ const TEXT_TYPES: Record<number, GeneralName['type']> = {
   [primitive(6)]: 'uri',
 };
 
-const REGISTERED_ID = primitive(8);
-// otherName, x400Address and ediPartyName, with the tags that their first field may have.
-const OTHER_FORMS: Record<number, number[]> = {
-  [constructed(0)]: [TAG.oid],
-  [constructed(3)]: [TAG.sequence],
-  [constructed(5)]: [constructed(0), constructed(1)],
+// UTF8String, PrintableString and TeletexString.
+const DIRECTORY_STRINGS = [0x0c, 0x13, 0x14];
+const IA5_STRING = 0x16;
+
+// These mean nothing here, but OpenSSL refuses a certificate in which one is malformed.
+const OTHER_FORMS: Record<number, (element: Der) => unknown> = {
+  [constructed(0)]: checkOtherName,
+  [constructed(3)]: (x400Address) => x400Address.fields(constructed(3)).take(TAG.sequence),
+  [constructed(5)]: checkEdiPartyName,
+  [primitive(8)]: ({ content }) => oidOf(readDer(encode(TAG.oid, content))),
 };
 
 export function parseGeneralName(element: Der): GeneralName {
@@ -30,8 +34,9 @@ export function parseGeneralName(element: Der): GeneralName {
   if (type) return textName(type, element.content.toString('latin1'));
   const value = element.content.toString('hex');
   if (element.tag === primitive(7)) return { type: 'ip', value, text: formatAddress(element.content) };
-  const isKnown = element.tag === REGISTERED_ID || OTHER_FORMS[element.tag]?.includes(element.content[0] ?? 0);
-  if (!isKnown) throw new DerError('a name is of no known form');
+  const checkForm = OTHER_FORMS[element.tag];
+  if (!checkForm) throw new DerError('a name is of no known form');
+  checkForm(element);
   const form = `form ${element.tag & 0x1f}` as const;
   return { type: form, value, text: `a name of ${form}` };
 }
@@ -59,6 +64,25 @@ export function parsePointName(field: Der, crlIssuer: Name): GeneralName[] {
   if (choice.tag === constructed(0)) return parseGeneralNames(choice);
   const lastPart = encode(TAG.set, choice.expect(constructed(1)).content);
   return [directoryName(parseName(readDer(encodeSequence(readDer(crlIssuer.der).content, lastPart))))];
+}
+
+function checkOtherName(name: Der): void {
+  const fields = name.fields(constructed(0));
+  oidOf(fields.take());
+  const value = fields.take(constructed(0));
+  fields.finish();
+  expectInside(value, [...DIRECTORY_STRINGS, IA5_STRING, TAG.octetString, TAG.sequence, TAG.set]);
+}
+
+function checkEdiPartyName(name: Der): void {
+  const fields = name.fields(constructed(5));
+  const parts = [fields.optional(constructed(0)), fields.take(constructed(1))];
+  fields.finish();
+  for (const part of parts) if (part) expectInside(part, DIRECTORY_STRINGS);
+}
+
+function expectInside(field: Der, tags: readonly number[]): void {
+  if (!tags.includes(field.inner().tag)) throw new DerError('a name holds a value of an unexpected type');
 }
 
 function formatAddress(bytes: Buffer): string {
