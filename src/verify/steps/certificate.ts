@@ -9,6 +9,7 @@ import { checkPath, checkPathWithoutRoot, type PathQuestion } from './certificat
 import { checkProfile } from './certificate-profile.js';
 import type { Findings } from './findings.js';
 import { checkInstalledPath } from './installed.js';
+import { checkMbedTlsPath, checkMbedTlsText } from './mbed-tls.js';
 import { checkSignerPins, type Pins } from './pins.js';
 import type { RequestUnderTest, UsableFields } from './request.js';
 import { type RevocationAnswers, revocationOf } from './revocation.js';
@@ -50,6 +51,9 @@ export async function checkCertificate(
   const { path, anchored, checks: pathChecks } = findPath(question, options);
   const root = anchored ? path.at(-1) : undefined;
   const noticed = [...(fault ? [fault] : []), ...pathChecks, ...checkProfile(path, target)];
+  if (target.certificate.library === 'mbedtls-2.28') {
+    noticed.push(...checkMbedTlsText(fields.certificate), ...checkMbedTlsPath(path));
+  }
   const checks = [
     ...noticed,
     ...checkCarried(signer, carried, target),

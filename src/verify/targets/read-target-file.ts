@@ -21,6 +21,7 @@ const SECTION_SHAPES = {
     rootAsSigner: severity,
     dates: z.enum(['all', 'signer-end']),
     checksProfile: z.boolean(),
+    library: z.enum(['mbedtls-2.28']).nullable(),
   },
   signature: {
     schemes: z.strictObject({ rsa: schemes('pss', 'pkcs1'), 'rsa-pss': schemes('pss'), ec: schemes('ecdsa') }),

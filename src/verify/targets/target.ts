@@ -21,6 +21,8 @@ export interface CertificateRules {
   dates: 'all' | 'signer-end';
   /** Whether it enforces OCPP's key size, organization, key usage and hash. */
   checksProfile: boolean;
+  /** The X.509 library, if it is one that refuses chains which RFC 5280 allows. */
+  library: 'mbedtls-2.28' | null;
 }
 
 export interface SignatureRules {
