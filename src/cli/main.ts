@@ -1,4 +1,4 @@
-import { runInterruptCleanups } from '../support/cleanup.js';
+import { interruptAdvice, runInterruptCleanups } from '../support/cleanup.js';
 import { messageOf, OcppFwError, systemCodeOf } from '../support/errors.js';
 import { writeError } from '../support/file-errors.js';
 import { variableOf } from './framework/flag.js';
@@ -21,9 +21,7 @@ export async function main(argv: readonly string[]): Promise<void> {
   }
 
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
-    process.on(signal, () =>
-      abort(new OcppFwError('interrupt.signal', `stopped by ${signal}`, 'run the command again')),
-    );
+    process.on(signal, () => abort(new OcppFwError('interrupt.signal', `stopped by ${signal}`, interruptAdvice())));
   }
   process.on('uncaughtException', abort);
   // A reader such as `head` may close the pipe early; the exit code must still be the verdict.

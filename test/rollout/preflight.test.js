@@ -22,6 +22,18 @@ describe('before the first call', () => {
     expect(warnings).toMatchObject([{ code: 'input.odd-station', message: expect.stringContaining('"Total 1"') }]);
   });
 
+  test.each([
+    ['a first station that looks like a title', 'CP 001\nCP002\n', ['input.odd-station']],
+    ['a title above a header', 'Fleet north\nstation\nCP002\n', []],
+    ['targets under another header', 'station,stack\nA,EVerest\n', ['input.skipped-column']],
+    ['a column that names the protocol', 'station,protocol\nA,OCPP\n', []],
+    ['targets under their own header', 'station,targets,vendor\nA,ocpp,Alfen\n', []],
+  ])('%s gives the warnings that it should', async (_, list, expected) => {
+    const codes = [];
+    await fleet.rollOut(list, { send: false, warn: ({ code }) => codes.push(code) });
+    expect(codes).toEqual(expected);
+  });
+
   test('a swapped image stops the rollout, whatever local copy is given, and on resuming too', async () => {
     await fleet.rollOut([...'AB'], { canary: 1 });
     fleet.served = randomBytes(100);

@@ -7,7 +7,7 @@ import type { Release } from '../../rollout/planning/fleet.js';
 import { rollOut } from '../../rollout/rollout.js';
 import { CENTRAL_SYSTEMS, type ConnectionOptions } from '../../rollout/systems/connection.js';
 import { exitCodeOfChecks } from '../../support/check.js';
-import { onInterrupt } from '../../support/cleanup.js';
+import { setInterruptAdvice } from '../../support/cleanup.js';
 import { exitCodeOf } from '../../support/codes.js';
 import { missingFlag, OcppFwError } from '../../support/errors.js';
 import { secretFromEnvironment } from '../../support/secrets.js';
@@ -70,8 +70,7 @@ export default defineCommand({
     const { verification, run } = await rollOut({
       ...options,
       onVerified(verification) {
-        if (options.send)
-          onInterrupt(() => context.note('Whatever was sent is in the journal: carry on with --resume.'));
+        if (options.send) setInterruptAdvice('whatever was sent is in the journal: carry on with --resume');
         for (const warning of warnOfOtherTargets(verification.results, verification.others ?? []))
           context.advise(warning);
         return writeReports({ title: 'Verification before the rollout', input: args[0] ?? '', now, verification });

@@ -15,12 +15,22 @@ export interface TableOptions {
   stationColumn?: string;
 }
 
+/** What a table holds apart from its data. */
+export interface LeftOut {
+  titles: Row[];
+  hasHeader: boolean;
+  /** The columns that were not read, each with its cells in the first rows. */
+  columns: { header: string; sample: string[] }[];
+}
+
 interface Layout {
   columns: Partial<Record<Role, number>>;
   /** The lines above the data that are neither a header nor blank. */
   titles: Row[];
   separator: string;
   header?: Row;
+  /** The first rows below the header. */
+  sample?: Row[];
   width: number;
 }
 
@@ -33,28 +43,36 @@ const HEADERS: Record<Role, readonly RegExp[]> = {
     /^(?:(?:charging|lade)?station|charge(?:point|box|r)|chargingpoint|ladepunkt|identifier|id)s?$/,
   ],
   model: [new RegExp(`^(?:${DEVICE}|hardware|device)?modell?e?(?:name)?$`)],
-  target: [/^(?:ocppfw)?target(?:name)?$/],
+  target: [/^(?:ocppfw)?target(?:name)?s?$/],
   status: [
     /^(?:fw|firmware|update|install|installation)(?:update)?(?:status|state|result)$/,
     /^(?:status|state|result)$/,
   ],
 };
 
-/** Finds the separator, the header and the columns, and visits each row of data. Returns the title rows. */
+/** Finds the separator, the header and the columns, and visits each row of data. */
 export async function readTable(
   chunks: Chunks,
   source: string,
   options: TableOptions,
   visit: (fields: Fields) => void,
-): Promise<Row[]> {
+): Promise<LeftOut> {
   const sheet = await openSheet(chunks, source);
   try {
     const layout = findLayout(sheet, options);
     await visitRows(sheet, layout, visit);
-    return layout.titles;
+    return leftOutOf(layout);
   } finally {
     await sheet.rest.return(undefined);
   }
+}
+
+function leftOutOf({ titles, header, columns, sample = [] }: Layout): LeftOut {
+  const read = Object.values(columns);
+  const skipped = (header?.cells ?? []).flatMap((name, at) =>
+    read.includes(at) ? [] : [{ header: name, sample: sample.map(({ cells }) => cells[at] ?? '') }],
+  );
+  return { titles, hasHeader: header !== undefined, columns: skipped };
 }
 
 function visitRows(sheet: Sheet, layout: Layout, visit: (fields: Fields) => void): Promise<void> {
@@ -84,7 +102,9 @@ function findLayout(sheet: Sheet, options: TableOptions): Layout {
   if (best) {
     const { separator, rows, header } = best;
     const columns = columnsOf(header, sheet.source, options);
-    return { separator, header, columns, width: header.cells.length, titles: rows.slice(0, rows.indexOf(header)) };
+    const at = rows.indexOf(header);
+    const [titles, sample] = [rows.slice(0, at), rows.slice(at + 1)];
+    return { separator, header, columns, width: header.cells.length, titles, sample };
   }
   if (options.stationColumn) {
     const message = `${sheet.source} has no column "${options.stationColumn}"`;

@@ -1,7 +1,7 @@
 import { OcppFwError } from '../../support/errors.js';
 import { oneLine } from '../../support/text.js';
 import { sharing } from '../sharing.js';
-import { type Fields, readTable } from './columns.js';
+import { type Fields, type LeftOut, readTable } from './columns.js';
 import { rowError } from './sheet.js';
 import { type Chunks, fileChunks } from './text-stream.js';
 
@@ -20,6 +20,9 @@ export interface StationList {
   duplicates: number;
   /** The lines that were taken for a title, and left out. */
   titles: string[];
+  /** Those of them that could as well be a station, since no header sets them apart. */
+  doubtfulTitles?: string[];
+  skippedColumns?: LeftOut['columns'];
 }
 
 const IDENTITY_LENGTH = 48;
@@ -35,7 +38,7 @@ export async function decodeStationList(chunks: Chunks, source: string, stationC
   let duplicates = 0;
   const shared = sharing<string | undefined>();
   const options = { roles: ['model', 'target'], withoutHeader: ['station'], stationColumn } as const;
-  const titles = await readTable(chunks, source, options, (fields) => {
+  const leftOut = await readTable(chunks, source, options, (fields) => {
     const station = {
       id: identityOf(fields, source),
       model: shared(fields.model, fields.model),
@@ -51,7 +54,16 @@ export async function decodeStationList(chunks: Chunks, source: string, stationC
   });
   if (stations.size === 0)
     throw new OcppFwError('input.empty', `${source} lists no station`, 'give one station a line');
-  return { source, stations: [...stations.values()], duplicates, titles: titles.map(({ cells }) => cells.join(' ')) };
+  const titles = leftOut.titles.map(({ cells }) => cells.join(' '));
+  const doubtfulTitles = leftOut.hasHeader ? [] : titles.filter(isIdentity);
+  return {
+    source,
+    stations: [...stations.values()],
+    duplicates,
+    titles,
+    doubtfulTitles,
+    skippedColumns: leftOut.columns,
+  };
 }
 
 /** Models and targets are typed by people, so case and spacing do not count. */
@@ -66,9 +78,13 @@ function identityOf({ station: id, line }: Fields, source: string): string {
   if (ROUNDED_NUMBER.test(id) || CELL_ERROR.test(id)) {
     throw refuse(`a spreadsheet has turned the identity into ${id}`, 'format the column as text, and export it again');
   }
-  if (id.length > IDENTITY_LENGTH || id.includes(':') || oneLine(id) !== id) {
+  if (!isIdentity(id)) {
     const fix = `remove the row: an identity has at most ${IDENTITY_LENGTH} characters, and no colon or control code`;
     throw refuse(`"${oneLine(id.slice(0, 60))}" is no OCPP identity`, fix);
   }
   return id;
+}
+
+function isIdentity(text: string): boolean {
+  return text.length <= IDENTITY_LENGTH && !text.includes(':') && oneLine(text) === text;
 }

@@ -120,8 +120,7 @@ describe('ocpp-fw rollout', () => {
     release();
     expect(await running.finished).toMatchObject({
       code: 130,
-      json: { ok: false },
-      stderr: expect.stringContaining('with --resume'),
+      json: { ok: false, error: { fix: expect.stringContaining('with --resume') } },
     });
     expect((await rollout(['--resume', '--json'])).json.stations).toMatchObject({
       accepted: ['A', 'B'],
