@@ -132,6 +132,11 @@ describeNeeding(['openssl'], 'publishing to a folder', () => {
     ['an unknown protocol', { to: 'gopher://127.0.0.1:1/' }, 'usage.invalid'],
     ['a mistyped URL', { to: 'sftp:/127.0.0.1/fw' }, 'usage.invalid'],
     ["scp's notation", { to: 'deploy@127.0.0.1:/fw' }, 'usage.invalid'],
+    ...['127.0.0.1:1/fw', '127.0.0.1/fw', 'localhost:1', 'localhost:/srv', 'fw.invalid/releases'].map((to) => [
+      `${to}, a server without its protocol`,
+      { to },
+      'usage.invalid',
+    ]),
     ['a raw / in the password', { to: 'ftp://user:a/secret@127.0.0.1:1/' }, 'usage.invalid'],
     ['a raw / after digits in the password', { to: 'ftp://localhost:1/secret@127.0.0.1:1/' }, 'usage.invalid'],
     ['a header in the token', { to: 'http://127.0.0.1:1/', token: 'secret\r\nX: y' }, 'usage.invalid'],
@@ -150,6 +155,7 @@ describeNeeding(['openssl'], 'publishing to a folder', () => {
       { to: 'http://127.0.0.1:1/up?v=2&sig=abc', publicUrl: 'http://127.0.0.1:1/?sig=abc' },
       'usage.upload-secret',
     ],
+    ['the public URL of the image itself', { publicUrl: `http://127.0.0.1:1/${IMAGE}` }, 'usage.invalid'],
     ['a public URL with port 0', { publicUrl: 'https://localhost:0/' }, 'usage.invalid'],
   ])('refuses %s before it writes', async ([, fields, code]) => {
     const target = destination();

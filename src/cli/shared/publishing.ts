@@ -30,8 +30,12 @@ export async function publishOptionsOf(context: Context<(typeof PUBLISH_FLAGS)[n
     throw new OcppFwError('usage.invalid', `--upload-retries cannot be ${retries}`, 'give 0 or more');
   }
   const download = await downloadOptionsOf(settings);
+  const flags = withoutOverruledLocation(context);
+  if (flags['public-url'] && context.originOf('to') === 'flag' && context.originOf('public-url') === 'config') {
+    note("note: the location comes from the config's public-url; if this --to has another address, add --public-url");
+  }
   return {
-    destinations: await destinationsOf(withoutOverruledLocation(context), download),
+    destinations: await destinationsOf(flags, download),
     download,
     force: settings.force,
     dryRun: settings['dry-run'],

@@ -5,6 +5,7 @@ import { type FileSlice, type ImageDigest, imageSlice } from '../../support/imag
 import { isSameFile } from './output.js';
 
 const HEAD_BYTES = 512;
+const LARGEST_TEXT_BYTES = 16_384;
 /** At the very start, or behind the attributes that `openssl pkcs12` prints. Real firmware may embed such text. */
 const KEY_FILE = /^(?:\W*|Bag Attributes.*)-----BEGIN [A-Z ]*PRIVATE KEY-----/s;
 
@@ -16,6 +17,8 @@ export async function imageToSign(path: string, otherInputs: readonly string[] =
     const message = `${path} is a key, certificate or signature, not an image`;
     throw new OcppFwError('input.not-an-image', message, 'name the firmware image');
   }
+  const kind = slice.size <= LARGEST_TEXT_BYTES && kindOfText(await readHead(path, slice.size));
+  if (kind) throw new OcppFwError('input.not-an-image', `${path} is ${kind}, not an image`, 'name the firmware image');
   if (head.startsWith('PK\x03\x04') && (await (await import('../../bundle/read-bundle.js')).holdsBundle(path))) {
     const fix = 'name the bare image; to add a signature to the bundle, use --add-to';
     throw new OcppFwError('input.not-an-image', `${path} is a bundle, not an image`, fix);
@@ -32,8 +35,16 @@ export function checkPinnedDigest(image: ImageDigest, pinned: string | undefined
   throw new OcppFwError('signature.other-image', message, 'use the image that has the expected hash');
 }
 
-async function readHead(path: string): Promise<string> {
+/** Only where that is all the file holds. */
+function kindOfText(text: string): string | undefined {
+  if (/^(?:\s*-----BEGIN [A-Z\d ]+-----[^-]+-----END [A-Z\d ]+-----)+\s*$/.test(text)) return 'a PEM file';
+  const isRequest =
+    /^\s*[[{]/.test(text) && ['"retrieveDateTime"', '"signingCertificate"'].every((key) => text.includes(key));
+  return isRequest ? 'an update request' : undefined;
+}
+
+async function readHead(path: string, length = HEAD_BYTES): Promise<string> {
   const file = await open(path);
-  const { buffer } = await file.read({ buffer: Buffer.alloc(HEAD_BYTES) }).finally(() => file.close());
+  const { buffer } = await file.read({ buffer: Buffer.alloc(length) }).finally(() => file.close());
   return buffer.toString('latin1');
 }

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { type Check, warn } from '../../support/check.js';
@@ -32,6 +33,9 @@ export interface Site {
   /** Safe to show. */
   label: string;
 }
+
+/** A domain name or an IP address, or any name with a port. */
+const HOST = /^(?:(?:[\w-]+\.)+[a-z]{2,}|\d+(?:\.\d+){3}|\[[\da-f:]+\]|[\w.-]{2,}(?=:))(?::\d*)?$/i;
 
 type Trust = Pick<DownloadOptions, 'tlsCa' | 'hostKeys'>;
 
@@ -103,7 +107,11 @@ function folderOf(to: string): string | undefined {
   }
   // These would quietly become a local folder with an odd name.
   const isMistypedUrl = /^((s?ftp|ftpe?s|https?|s3):|[^/\\]+@[^/\\]+:)/i.test(to);
-  return isUrl(to) || isMistypedUrl ? undefined : to;
+  if (isUrl(to) || isMistypedUrl) return undefined;
+  const [first = ''] = to.split(/[/\\]/);
+  if (!HOST.test(first) || existsSync(first)) return to;
+  const fix = 'begin it with its protocol, such as https:// or sftp://; for a folder of that name, create it first';
+  throw new OcppFwError('usage.invalid', `the destination ${first} looks like a server, but names no protocol`, fix);
 }
 
 function refuseUnusableLogin({ access, label }: Site, { scheme, login }: Address): void {

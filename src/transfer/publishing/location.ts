@@ -1,7 +1,7 @@
 import { missingFlag, OcppFwError } from '../../support/errors.js';
 import { urlHoldsSecret } from '../../support/secrets.js';
 import { DAY_MS, SECOND_MS } from '../../support/time.js';
-import { parseAddress, parseTypedAddress, urlBelow } from '../address.js';
+import { isUrl, parseAddress, parseTypedAddress, urlBelow } from '../address.js';
 import type { Patience } from '../connection/watchdog.js';
 import { type Site, secretsOf } from './destination.js';
 
@@ -11,7 +11,7 @@ const LONGEST_PRESIGN_MS = 7 * DAY_MS;
 export async function locationOf(site: Site, path: readonly string[], patience: Patience): Promise<string | undefined> {
   const { address, publicUrl, presignMs } = site;
   if (presignMs !== undefined) return presignedLocation(site, path, presignMs, patience);
-  if (publicUrl !== undefined) return urlBelow(publicFolder(publicUrl), path).href;
+  if (publicUrl !== undefined) return urlBelow(publicFolder(publicUrl, path), path).href;
   if (!address || address.scheme === 's3' || address.scheme === 'sftp') return undefined;
   // The query of an upload address is most often a token, so it stays behind with the login.
   return urlBelow(new URL(site.label.replace(/^ftpes:/, 'ftps:')), path).href;
@@ -39,11 +39,19 @@ function querySecretsOf(url?: URL): string[] {
   return parameters.filter(([name, value]) => urlHoldsSecret(`?${name}=${value}`)).map(([, value]) => value);
 }
 
-function publicFolder(publicUrl: string): URL {
-  const { scheme, port } = parseTypedAddress(publicUrl) ?? {};
-  if (scheme && port !== 0 && scheme !== 's3' && scheme !== 'ftpes') return new URL(publicUrl);
-  const fix = 'give an http(s), ftp(s) or sftp URL, with any @ : # / or % in its password percent-encoded';
-  throw new OcppFwError('usage.invalid', 'the public URL is no address that a station can download from', fix);
+function publicFolder(publicUrl: string, path: readonly string[]): URL {
+  const address = parseTypedAddress(publicUrl);
+  if (!address || address.port === 0 || address.scheme === 's3' || address.scheme === 'ftpes') {
+    const fix = isUrl(publicUrl)
+      ? 'give an http(s), ftp(s) or sftp URL, with any @ : # / or % in its password percent-encoded'
+      : 'begin it with its protocol, such as https://';
+    throw new OcppFwError('usage.invalid', 'the public URL is no address that a station can download from', fix);
+  }
+  if (address.path.slice(-path.length).join('/') === path.join('/')) {
+    const fix = `give the address of the destination's folder: ${path.join('/')} is added to it`;
+    throw new OcppFwError('usage.invalid', 'the public URL is that of the image itself', fix);
+  }
+  return new URL(publicUrl);
 }
 
 async function presignedLocation(

@@ -157,6 +157,12 @@ describeNeeding(['openssl', 'unzip', 'sha256sum'], 'sign', () => {
       ['a folder as the image', () => ({ image: home }), 'input.not-a-file'],
       ['a key as the image', () => ({ image: keys('root.key') }), 'input.not-an-image'],
       ['a certificate of this run as the image', () => ({ image: cert }), 'input.not-an-image'],
+      ['any other certificate as the image', () => ({ image: stranger.cert }), 'input.not-an-image'],
+      [
+        'a request as the image',
+        () => ({ image: put(home, 'request.json', '{"firmware":{"retrieveDateTime":"","signingCertificate":""}}') }),
+        'input.not-an-image',
+      ],
       ['another image than the pinned one', () => ({ sha256: '0'.repeat(64) }), 'signature.other-image'],
       ['no certificate', () => ({ certificates: [] }), 'usage.missing'],
       ["another key's certificate", () => ({ certificates: [cert, stranger.cert] }), 'key.mismatch'],
