@@ -7,6 +7,7 @@ export const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 const UNIT_MS: Record<string, number> = { ms: 1, s: SECOND_MS, m: MINUTE_MS, h: HOUR_MS, d: DAY_MS };
 const RFC_3339 = /^(\d{4}-\d\d-\d\d)T((?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d)(\.\d+)?(Z|[+-](?:[01]\d|2[0-3]):[0-5]\d)$/i;
+const TYPED_TIME = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)(:[\d.]+)? ?(?:Z|UTC|([+-]\d\d):?(\d\d))$/i;
 const LAST_YEAR = 9999;
 
 /** Strict: a date that exists, a time and a zone. */
@@ -27,10 +28,14 @@ export function parseDuration(text: string): number | undefined {
   return Math.round(parts.reduce((sum, [, amount, unit = '']) => sum + Number(amount) * (UNIT_MS[unit] ?? 0), 0));
 }
 
-/** A time as a user types it: RFC 3339, `now`, or an offset from now such as `+2h`. */
+function toRfc3339(_: string, day: string, minute: string, second = ':00', zoneHours = '', zoneMinutes = ''): string {
+  return `${day}T${minute}${second}${zoneHours ? `${zoneHours}:${zoneMinutes}` : 'Z'}`;
+}
+
+/** A time as a user types it: a date, a time and a zone, or `now`, or an offset from now such as `+2h`. */
 export function parseTime(text: string, now: Date): Date | undefined {
   if (text === 'now') return now;
-  if (!/^[+-]/.test(text)) return parseRfc3339(text);
+  if (!/^[+-]/.test(text)) return parseRfc3339(text.replace(TYPED_TIME, toRfc3339));
   const offset = parseDuration(text.slice(1));
   if (offset === undefined) return undefined;
   const time = new Date(now.getTime() + (text.startsWith('-') ? -offset : offset));

@@ -21,14 +21,15 @@ export default defineCommand({
       '',
       ...(needsInclude ? [`Add to ${GITLAB_PIPELINE}: include: ${relative(dir, job).replaceAll('\\', '/')}`] : []),
       ...(job ? [`The top of ${job} lists the variables and secrets to set.`] : []),
-      ...(isNew ? nextSteps(dir, project) : []),
+      ...(isNew ? nextSteps(dir, org, project) : []),
     ];
     return { json: isNew ? project : { config, job, written }, text: lines.join('\n') };
   },
 });
 
-function nextSteps(dir: string, { root }: Project): string[] {
+function nextSteps(dir: string, org: string | undefined, { root }: Project): string[] {
   return [
+    `The certificates name the organization "${org}".`,
     `The keys are for development: unencrypted, and trusted only by a station that is given ${root}.`,
     `Next${dir === '.' ? '' : `, in ${dir}`}: ocpp-fw release firmware.bin`,
   ];

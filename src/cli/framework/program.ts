@@ -79,11 +79,22 @@ function declare(parser: Parser, command: Command): TypedFlags {
   for (const [name, help] of Object.entries(command.arguments ?? {})) parser.argument(name, help);
   for (const name of [...command.flags, ...GLOBAL_FLAG_NAMES]) {
     parser.addOption(optionOf(name, flagOf(command, name)));
-    parser.on(`option:${name}`, (value?: string) => typed.set(name, [...(typed.get(name) ?? []), value ?? 'true']));
+    parser.on(`option:${name}`, (value?: string) => {
+      refuseFlagAsValue(name, value);
+      typed.set(name, [...(typed.get(name) ?? []), value ?? 'true']);
+    });
   }
   const examples = command.examples.map((example) => `  ${example}`).join('\n');
   parser.addHelpText('after', `${command.details ? `\n${command.details}\n` : ''}\nExamples:\n${examples}`);
   return typed;
+}
+
+/** An empty, unquoted shell variable lets a flag swallow the next one, which may be `--dry-run` or `--strict`. */
+function refuseFlagAsValue(name: string, value = ''): void {
+  const swallowed = /^(--[a-z][a-z\d-]*|-[a-z])(?:=|$)/.exec(value)?.[1];
+  if (!swallowed) return;
+  const fix = 'give it a value; if that comes from a variable, check that it is set';
+  throw new OcppFwError('usage.missing', `--${name} has no value: ${swallowed} follows it`, fix);
 }
 
 function optionOf(name: FlagName, flag: Flag): Option {
@@ -100,5 +111,10 @@ function usageError(error: CommanderError, commandName?: string): OcppFwError {
     .replace(/^error: /, '')
     .replace(/('--[^=']+)=.*'/, "$1'")
     .replaceAll('\n', ' ');
-  return new OcppFwError('usage.invalid', message, fix);
+  const meansFirmware = commandName !== undefined && message === "unknown option '--version'";
+  return new OcppFwError(
+    'usage.invalid',
+    message,
+    meansFirmware ? `the firmware's version is --fw-version; ${fix}` : fix,
+  );
 }

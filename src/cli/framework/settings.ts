@@ -100,8 +100,14 @@ function convertOne(flag: Flag, value: string | Mapping, where: string, now: Dat
 }
 
 function parserOf({ value, choices, type }: Flag): Parser {
-  if (choices) return [(text) => choices.find((choice) => choice === text), listWords(choices, 'or')];
+  if (choices)
+    return [(text) => choices.find((choice) => looseWord(choice) === looseWord(text)), listWords(choices, 'or')];
   if (!value) return PARSERS.switch;
   // An empty value is most often an unset shell variable, and must not switch a check off.
   return type ? PARSERS[type] : [(text) => text || undefined, 'a value that is not empty'];
+}
+
+/** People copy `keyCompromise`, `SHA-256` and `SteVe` as other tools spell them. */
+function looseWord(text: string): string {
+  return text.toLowerCase().replace(/[-_]/g, '');
 }

@@ -1,4 +1,4 @@
-import { posix } from 'node:path';
+import { join, posix } from 'node:path';
 import { BUNDLE_SUFFIX } from '../../bundle/bundle.js';
 import { type Certificate, distinctCertificates } from '../../pki/certificate.js';
 import { decodeCertificates } from '../../pki/read-certificates.js';
@@ -101,10 +101,11 @@ async function decodeEach<T>(
 function candidatesError(source: string, candidates: Record<string, readonly FileEntry[]>): OcppFwError {
   const lists = Object.entries(candidates).map(([part, files]) => `${part}: ${namesOf(files).join(', ') || 'none'}`);
   const message = `${source} does not hold exactly one image, one signature and a certificate. Candidates for ${lists.join('; ')}`;
-  const bundle = candidates.image?.find(({ name }) => name.endsWith(BUNDLE_SUFFIX));
-  const fix = bundle
-    ? `name the bundle itself: ${bundle.name}`
-    : 'unpack it if need be, and name the files with --image, --signature and --cert';
+  const bundles = namesOf(candidates.image ?? []).filter((name) => name.endsWith(BUNDLE_SUFFIX));
+  const fix =
+    bundles.length > 0
+      ? `name the bundle itself: ${bundles.map((name) => join(source, name)).join(' or ')}`
+      : 'unpack it if need be, and name the files with --image, --signature and --cert';
   return new OcppFwError('input.ambiguous', message, fix);
 }
 

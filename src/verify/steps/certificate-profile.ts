@@ -2,7 +2,7 @@ import type { Certificate } from '../../pki/certificate.js';
 import { describeKey } from '../../pki/public-key.js';
 import { type Check, fail, warn } from '../../support/check.js';
 import { KEY_BITS } from '../../support/limits.js';
-import type { Target } from '../targets/target.js';
+import { type Target, targetFlag } from '../targets/target.js';
 
 export const DEVELOPMENT_UNIT = 'ocpp-fw development';
 const REISSUE = 'have the certificate issued again; ocpp-fw ca issue makes one that fits';
@@ -22,7 +22,7 @@ function checkKey({ key, label }: Certificate, target: Target): Check[] {
     const message = `"${label}" has a key (${describeKey(key)}) that ${target.name} cannot use`;
     const fix =
       key.type === 'rsa-pss'
-        ? `send this key's ordinary RSA certificate: ocpp-fw payload … --target ${target.name}`
+        ? `send this key's ordinary RSA certificate: ocpp-fw payload … ${targetFlag(target)}`
         : 'use an RSA key';
     return [fail('certificate.unsupported-key', message, fix)];
   }

@@ -6,7 +6,7 @@ import { type Check, fail, isFailure, pass } from '../../support/check.js';
 import type { ImageDigest } from '../../support/image-file.js';
 import { listWords } from '../../support/text.js';
 import { builtInTargets } from '../targets/load.js';
-import type { KeyType, Target } from '../targets/target.js';
+import { type KeyType, type Target, targetFlag } from '../targets/target.js';
 import { bySeverity } from './findings.js';
 import { readSignatureField } from './signature-field.js';
 
@@ -62,11 +62,12 @@ function schemeFault(scheme: Scheme, keyType: KeyType, target: Target): Check {
   return fail('signature.wrong-scheme', message, schemeFix(scheme, keyType, target), RULE);
 }
 
-function schemeFix(scheme: Scheme, keyType: KeyType, { name, signature: { schemes } }: Target): string {
+function schemeFix(scheme: Scheme, keyType: KeyType, target: Target): string {
+  const { schemes } = target.signature;
   const [wanted] = schemes[keyType];
   const signAgain = wanted && `sign with --scheme ${wanted}`;
   if (scheme === 'pss' && keyType === 'rsa' && schemes['rsa-pss'].includes('pss')) {
-    const viaCertificate = `send this key's PSS certificate: ocpp-fw payload … --target ${name}`;
+    const viaCertificate = `send this key's PSS certificate: ocpp-fw payload … ${targetFlag(target)}`;
     return signAgain ? `${viaCertificate}; if it has none, ${signAgain}` : viaCertificate;
   }
   if (signAgain) return signAgain;

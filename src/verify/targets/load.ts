@@ -20,6 +20,7 @@ export async function loadTargets(names: readonly string[]): Promise<Target[]> {
   const targets: Target[] = [];
   for (const name of new Set(expanded.length > 0 ? expanded : [DEFAULT_TARGET])) {
     const target = await loadTarget(name);
+    if (targets.includes(target)) continue;
     if (targets.some((other) => other.name === target.name)) {
       throw new OcppFwError('target.invalid', `two targets are named "${target.name}"`, `change the name in ${name}`);
     }
@@ -30,7 +31,10 @@ export async function loadTargets(names: readonly string[]): Promise<Target[]> {
 
 export async function loadTarget(name: string, extendedBy: readonly string[] = []): Promise<Target> {
   if (BUILT_IN_TARGET_NAMES.includes(name)) return builtInTarget(name);
-  if (!existsSync(name)) throw unknownTarget(name);
+  if (!existsSync(name)) {
+    if (BUILT_IN_TARGET_NAMES.includes(name.toLowerCase())) return builtInTarget(name.toLowerCase());
+    throw unknownTarget(name);
+  }
   if (extendedBy.includes(resolve(name))) {
     throw new OcppFwError(
       'target.invalid',
@@ -45,7 +49,8 @@ export async function loadTarget(name: string, extendedBy: readonly string[] = [
   }
   const base = file.extends ?? DEFAULT_TARGET;
   const basePath = BUILT_IN_TARGET_NAMES.includes(base) || isAbsolute(base) ? base : join(dirname(name), base);
-  return extend(await loadTarget(basePath, [...extendedBy, resolve(name)]), file, `stated in ${name}`);
+  const extended = await loadTarget(basePath, [...extendedBy, resolve(name)]);
+  return { ...extend(extended, file, `stated in ${name}`), file: name };
 }
 
 function builtInTarget(name: string): Target {

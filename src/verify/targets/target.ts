@@ -71,6 +71,8 @@ export interface Rules {
 /** What one kind of charge point accepts. `sources` and `assumed` are keyed by a section or by `section.property`. */
 export interface Target extends Rules {
   name: string;
+  /** Where it was read from; a built-in one has none. */
+  file?: string;
   description: string;
   /** How we know each property. */
   sources: Record<string, string>;
@@ -93,4 +95,9 @@ export const SECTIONS = ['request', 'certificate', 'signature', 'download', 'sta
 /** The note for a property: its own, or else its section's. */
 export function noteFor(notes: Record<string, string> | undefined, property: string): string | undefined {
   return notes?.[property] ?? notes?.[property.slice(0, property.indexOf('.'))];
+}
+
+/** How a fix tells the user to choose this target. */
+export function targetFlag({ name, file }: Pick<Target, 'name' | 'file'>): string {
+  return `--target ${file ?? name}`;
 }

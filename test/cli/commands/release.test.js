@@ -43,6 +43,26 @@ describeNeeding(['openssl'], 'ocpp-fw release after init', () => {
     expect(statSync(at('release', 'request.ocpp.json')).mode).toBe(mode);
   });
 
+  test('says where the location comes from when --to replaces only half of the config', async () => {
+    const { cwd } = await project();
+    const stderrOf = async (...args) => (await cliOk(['release', 'fw.bin', '--dry-run', ...args], { cwd })).stderr;
+    expect(await stderrOf('--to', 'other')).toContain("the config's public-url");
+    expect(await stderrOf()).not.toContain("the config's public-url");
+  });
+
+  test('a wrong next step with its files gets a fix that can be typed as it stands', async () => {
+    const { cwd, run, release } = await project();
+    await release();
+    await run('release', 'fw.bin', '--name', 'box', '--fw-version', '1.11');
+    const bundles = ['1.10', '1.11'].map((version) => join('release', `box-${version}.ocppfw.zip`));
+    const verify = (...args) => run('verify', ...args, '--root', 'keys/root.pem');
+    expect((await verify('release')).stderr).toContain(bundles.join(' or '));
+    expect((await run('rehearse', bundles[0], '--simulate')).stderr).toContain('is a bundle, not a request');
+    put(cwd, 'own.yaml', 'name: wallbox\nextends: everest');
+    const { json } = await verify('release/request.ocpp.json', '--image', 'fw.bin', '--target', 'own.yaml', '--json');
+    expect(json.results[0].checks.find(({ result }) => result === 'fail').fix).toContain('--target own.yaml');
+  });
+
   test('ends by naming the target that stopped it', async () => {
     const { code, stdout } = await (await project()).release('--ocpp', '2.0.1');
     expect([code, stdout.trim().split('\n').at(-1)]).toEqual([

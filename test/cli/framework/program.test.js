@@ -86,3 +86,22 @@ test('the progress line has a bar, the rate and the time left', () => {
   const step = { label: 'Uploading', startedAt: 0, done: 2 ** 24, total: 2 ** 26 };
   expect(describeStep(step, 4000)).toBe('Uploading █████░░░░░░░░░░░░░░░ 16 MiB of 64 MiB, 4 MiB/s, 12 s left');
 });
+
+test.each(['--dry-run', '--password=hunter2', '-o'])(
+  'a flag that lacks its value does not swallow %s',
+  async (next) => {
+    const { code, stderr } = await cli(['release', 'fw.bin', '--name', next], { cwd: temporaryFolder() });
+    expect([code, stderr]).toEqual([2, expect.stringContaining(`--name has no value: ${next.split('=')[0]} follows`)]);
+  },
+);
+
+test('--version behind a command points at --fw-version', async () => {
+  expect((await cli(['sign', 'fw.bin', '--version=1.4.0'])).stderr).toContain('--fw-version');
+});
+
+test('a choice and a built-in target may be spelled as other tools do', async () => {
+  const cwd = temporaryFolder();
+  const { json } = await cli(['ca', 'revoke', 'a.pem', '--reason', 'keyCompromise', '--json'], { cwd });
+  expect(json.error.code).not.toMatch(/^usage/);
+  expect((await cli(['targets', 'EVerest'], { cwd })).stdout).toMatch(/^everest:/);
+});

@@ -1,7 +1,8 @@
 import { type Rehearsal, rehearse } from '../../../lab/rehearsal/rehearse.js';
 import { readRequest } from '../../../ocpp/read-request.js';
-import { missingFlag } from '../../../support/errors.js';
+import { missingFlag, OcppFwError } from '../../../support/errors.js';
 import { digestImage } from '../../../support/image-file.js';
+import { isBundleFile } from '../../../verify/inputs/read-input.js';
 import { loadTrust } from '../../../verify/trust.js';
 import { downloadOptionsOf } from '../downloading.js';
 import { oneTarget } from '../one-target.js';
@@ -12,6 +13,10 @@ import type { Presentation } from './output.js';
 
 export async function rehearseRequest(context: LabContext, path: string): Promise<Presentation> {
   const { settings, now, progress } = context;
+  if (await isBundleFile(path)) {
+    const fix = 'give a request.TARGET.json that release wrote, or make one with ocpp-fw payload BUNDLE --location URL';
+    throw new OcppFwError('input.not-a-request', `${path} is a bundle, not a request`, fix);
+  }
   const request = await readRequest(path, { version: settings.ocpp });
   warnOfEnvelope(request, context.warn);
   const options = await labOptionsOf(context);
