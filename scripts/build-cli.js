@@ -22,12 +22,24 @@ export async function buildCli(options) {
 }
 
 async function toCommonJs(text, { target }) {
-  const { code } = await transform(text, {
+  const { code } = await transform(withPlainExports(text), {
     format: 'cjs',
+    // Names stay, for the stack trace in a bug report.
+    minifyWhitespace: true,
+    minifySyntax: true,
     target,
     supported: { 'dynamic-import': false },
     define: { 'import.meta.url': '__moduleUrl' },
     banner: `"use strict";${text.includes('import.meta.url') ? MODULE_URL : ''}`,
   });
   return code;
+}
+
+// esbuild would make each export a getter, twice over. Only a module that it wraps in __esm sets its exports late.
+function withPlainExports(text) {
+  if (text.includes('__esm(')) return text;
+  return text.replace(/^export \{([^}]*)\};$/m, (_, list) => {
+    const entries = list.replace(/([\w$]+) as ([\w$]+)/g, '$2: $1');
+    return `module.exports = { __esModule: true, ${entries} };`;
+  });
 }

@@ -1,10 +1,8 @@
 import { interruptAdvice, runInterruptCleanups } from '../support/cleanup.js';
 import { messageOf, OcppFwError, systemCodeOf } from '../support/errors.js';
 import { writeError } from '../support/file-errors.js';
-import { variableOf } from './framework/flag.js';
+import { parseSwitch, variableOf } from './framework/flag.js';
 import { parseCommandLine } from './framework/program.js';
-import { runCommand } from './framework/run-command.js';
-import { parseSwitch } from './framework/settings.js';
 import { Terminal } from './framework/terminal.js';
 
 export async function main(argv: readonly string[]): Promise<void> {
@@ -30,7 +28,9 @@ export async function main(argv: readonly string[]): Promise<void> {
 
   try {
     const invocation = await parseCommandLine(argv);
-    const exitCode = invocation ? await runCommand(invocation, terminal) : 0;
+    const exitCode = invocation
+      ? await (await import('./framework/run-command.js')).runCommand(invocation, terminal)
+      : 0;
     terminal.display.clear();
     await flush();
     if (!isAborting) process.exit(exitCode);

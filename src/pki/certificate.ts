@@ -32,10 +32,18 @@ export interface Certificate extends CertificateExtensions {
   label: string;
 }
 
+// Each target reads the request's certificate anew, once for every pair that it is offered.
+const RECENT_CERTIFICATES = 16;
+const recent = new Map<string, Certificate>();
+
 /** Throws `input.malformed`, in which `source` names the bytes. */
 export function parseCertificate(der: Buffer, source = 'the certificate'): Certificate {
   try {
-    return readCertificate(der);
+    const id = der.toString('latin1');
+    const certificate = recent.get(id) ?? Object.freeze(readCertificate(Buffer.from(der)));
+    if (recent.size >= RECENT_CERTIFICATES) recent.clear();
+    recent.set(id, certificate);
+    return certificate;
   } catch (error) {
     if (!(error instanceof DerError)) throw error;
     const message = `${source} is not a well-formed X.509 certificate: ${error.message}`;

@@ -43,19 +43,7 @@ const CURVES: Record<string, { curve: string; bits: number }> = {
   secp521r1: { curve: 'P-521', bits: 521 },
 };
 
-// Each target reads the request's certificate anew, and OpenSSL takes half a millisecond to load a key.
-const RECENT_KEYS = 16;
-const recentKeys = new Map<string, KeyInfo>();
-
 export function parsePublicKey(spki: Buffer): KeyInfo {
-  const id = spki.toString('latin1');
-  const key = recentKeys.get(id) ?? Object.freeze(readPublicKey(Buffer.from(spki)));
-  if (recentKeys.size >= RECENT_KEYS) recentKeys.clear();
-  recentKeys.set(id, key);
-  return key;
-}
-
-function readPublicKey(spki: Buffer): KeyInfo {
   const { oid, bitString } = splitSpki(spki);
   // One byte is a curve's point at infinity. Node loads that, and aborts the process when asked for its details.
   if (bitString.length <= 1) return unloadableKey(oid, bitString);

@@ -35,3 +35,8 @@ export type FlagValue<F> = F extends { repeat: true }
 export function variableOf(flagName: string): string {
   return `OCPP_FW_${flagName.toUpperCase().replaceAll('-', '_')}`;
 }
+
+export function parseSwitch(text: string): boolean | undefined {
+  if (/^(true|yes|on|1)$/i.test(text)) return true;
+  return /^(false|no|off|0)$/i.test(text) ? false : undefined;
+}

@@ -7,7 +7,7 @@ import { parseDuration, parseTime } from '../../support/time.js';
 import { FLAGS, type FlagName, GLOBAL_FLAG_NAMES, type Settings } from '../flags/index.js';
 import { type Command, flagOf, type Origin } from './command.js';
 import type { ConfigValue } from './config-file.js';
-import { type Flag, type Mapping, variableOf } from './flag.js';
+import { type Flag, type Mapping, parseSwitch, variableOf } from './flag.js';
 
 const CONFIG_FILE = 'ocpp-fw.yaml';
 
@@ -47,11 +47,6 @@ export async function resolveSettings(command: Command, typed: TypedFlags): Prom
   const values = [...given].map(([name, value]) => [name, convert(flagOf(command, name), value, now)]);
   const origins = [...given].flatMap(([name, value]) => (value ? [[name, value.origin] as const] : []));
   return { settings: Object.fromEntries(values), origins: new Map(origins), now };
-}
-
-export function parseSwitch(text: string): boolean | undefined {
-  if (/^(true|yes|on|1)$/i.test(text)) return true;
-  return /^(false|no|off|0)$/i.test(text) ? false : undefined;
 }
 
 async function loadConfig(command: Command, typed: TypedFlags): Promise<Map<string, ConfigValue>> {
