@@ -2,7 +2,7 @@
 // stands in for the tree, and crafted mappings cannot make it grow exponentially.
 import { type Check, fail } from '../../support/check.js';
 import { type Certificate, isSelfIssued } from '../certificate.js';
-import type { PolicyRules } from '../x509/certificate-extensions.js';
+import type { PolicyRules } from '../x509/policy-rules.js';
 
 const ANY_POLICY = '2.5.29.32.0';
 const FIX = 'have the certificate issued under a policy that its CAs allow';

@@ -1,7 +1,8 @@
-import { booleanOf, constructed, type Der, DerError, flagsOf, naturalOf, oidOf, primitive, TAG } from '../der.js';
-import { Extensions } from './extensions.js';
+import { booleanOf, constructed, type Der, DerError, flagsOf, oidOf, primitive, TAG } from '../der.js';
+import { countOf, Extensions, oneOrMore } from './extensions.js';
 import { type GeneralName, parseGeneralName, parseGeneralNames, parsePointName } from './general-name.js';
 import type { Name } from './name.js';
+import { type PolicyRules, readPolicyRules } from './policy-rules.js';
 
 export interface DistributionPoint {
   names?: GeneralName[];
@@ -14,15 +15,6 @@ export interface DistributionPoint {
 export interface NameConstraints {
   permitted: GeneralName[];
   excluded: GeneralName[];
-}
-
-export interface PolicyRules {
-  asserted?: string[];
-  mappings: { issuerPolicy: string; subjectPolicy: string }[];
-  /** Each of these three counts the certificates that may follow before it takes effect. */
-  requireExplicit?: number;
-  inhibitMapping?: number;
-  inhibitAny?: number;
 }
 
 /** The authority key identifier: how a certificate or CRL points at its signer's certificate. */
@@ -93,12 +85,8 @@ const OID = {
   basicConstraints: '2.5.29.19',
   nameConstraints: '2.5.29.30',
   distributionPoints: '2.5.29.31',
-  policies: '2.5.29.32',
-  policyMappings: '2.5.29.33',
   authorityKeyId: '2.5.29.35',
-  policyConstraints: '2.5.29.36',
   extendedKeyUsage: '2.5.29.37',
-  inhibitAnyPolicy: '2.5.29.54',
   authorityAccess: '1.3.6.1.5.5.7.1.1',
   netscapeType: '2.16.840.1.113730.1.1',
   ocspAccess: '1.3.6.1.5.5.7.48.1',
@@ -154,21 +142,11 @@ export function crlUrlsOf({ distributionPoints }: CertificateExtensions): string
   return names.filter(({ type }) => type === 'uri').map(({ value }) => value);
 }
 
-function countOf(element: Der | undefined): number | undefined {
-  return element && Number(naturalOf(element));
-}
-
 // It means nothing here, but stations refuse a certificate in which it is malformed.
 function checkNetscapeType(value: Der | undefined): void {
   if (!value) return;
   const { content } = value.expect(TAG.bitString);
   if (content.length !== 2 || (content[0] as number) > 7) throw new DerError('its Netscape type is malformed');
-}
-
-function oneOrMore(list: Der): Der[] {
-  const items = list.items();
-  if (items.length === 0) throw new DerError('an extension holds an empty list');
-  return items;
 }
 
 function parseBasicConstraints(value: Der): { isCa: boolean; pathLength?: number } {
@@ -205,32 +183,6 @@ function parseSubtree(subtree: Der): GeneralName {
     throw new DerError('a name constraint has a minimum or maximum, which RFC 5280 forbids');
   }
   return base;
-}
-
-function readPolicyRules(extensions: Extensions): PolicyRules {
-  const constraints = extensions.read(OID.policyConstraints, (value) => value.fields());
-  const rules = {
-    asserted: extensions.read(OID.policies, (value) => oneOrMore(value).map(parsePolicy)),
-    mappings: extensions.read(OID.policyMappings, (value) => value.items().map(parseMapping)) ?? [],
-    requireExplicit: countOf(constraints?.optional(primitive(0))),
-    inhibitMapping: countOf(constraints?.optional(primitive(1))),
-    inhibitAny: extensions.read(OID.inhibitAnyPolicy, (value) => countOf(value.expect(TAG.integer))),
-  };
-  constraints?.finish();
-  return rules;
-}
-
-function parsePolicy(policy: Der): string {
-  const fields = policy.fields();
-  const oid = oidOf(fields.take());
-  fields.optional(TAG.sequence);
-  fields.finish();
-  return oid;
-}
-
-function parseMapping(mapping: Der): PolicyRules['mappings'][number] {
-  const fields = mapping.fields();
-  return { issuerPolicy: oidOf(fields.take()), subjectPolicy: oidOf(fields.take()) };
 }
 
 function parsePoint(point: Der, issuer: Name): DistributionPoint {

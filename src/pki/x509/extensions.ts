@@ -1,4 +1,4 @@
-import { booleanOf, type Der, DerError, oidOf, TAG } from '../der.js';
+import { booleanOf, type Der, DerError, naturalOf, oidOf, TAG } from '../der.js';
 
 /** A list of extensions that remembers which were read, so that no critical one is ever passed over in silence. */
 export class Extensions {
@@ -29,4 +29,14 @@ export class Extensions {
   unsupported(): string[] {
     return [...this.unread].filter(([, { critical }]) => critical).map(([oid]) => oid);
   }
+}
+
+export function countOf(element: Der | undefined): number | undefined {
+  return element && Number(naturalOf(element));
+}
+
+export function oneOrMore(list: Der): Der[] {
+  const items = list.items();
+  if (items.length === 0) throw new DerError('an extension holds an empty list');
+  return items;
 }
