@@ -101,6 +101,12 @@ describeNeeding(['weed', 'curl', 'openssl'], 'S3 against SeaweedFS', () => {
     expect((await publish(await makeBundle(), destination)).error).toMatchObject({ code: 'transfer.denied' });
   });
 
+  test.each([{ secretAccessKey: 'wrong' }, { accessKeyId: 'unknown' }])('a dry run refuses %j', async (change) => {
+    const destination = { to: 's3://closed/dry', presignMs: 86_400_000, ...access({ ...S3_WRITER, ...change }) };
+    const { error } = await publish(await makeBundle(), destination, { dryRun: true });
+    expect(error).toMatchObject({ code: 'transfer.login' });
+  });
+
   test('says so when the chain has no credentials', async () => {
     const destination = { ...server().destination('none'), s3: { endpoint: weed.endpoint } };
     const { error } = await publish(await makeBundle(), destination);

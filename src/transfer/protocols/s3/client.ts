@@ -45,7 +45,9 @@ export async function connectS3({ s3: settings = {}, tls }: Access, watchdog: Wa
     requestHandler: { handle: (request: SdkRequest) => handle(http, request) } as S3Client['config']['requestHandler'],
   });
   const resolved = await s3.config.credentials().catch((error: unknown) => {
-    const fix = 'set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or name a profile with --s3-profile';
+    const fix = profile
+      ? `check that ~/.aws/config or ~/.aws/credentials has the profile ${profile}`
+      : 'set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or name a profile with --s3-profile';
     throw new OcppFwError('transfer.login', `no credentials for S3: ${messageOf(error)}`, fix);
   });
   registerSecret(resolved.secretAccessKey);

@@ -20,6 +20,10 @@ export function statusOf(error: unknown): number | undefined {
   return (error as SdkError).$metadata?.httpStatusCode;
 }
 
+export function isBadCredentials(error: unknown): boolean {
+  return BAD_CREDENTIALS.test((error as SdkError).name) || statusOf(error) === 401;
+}
+
 export function s3Error(error: unknown, bucket: string, verb: Verb, key: string): OcppFwError {
   const [peer, action, status] = [`s3://${bucket}`, `${verb} ${key}`, statusOf(error)];
   if (error instanceof OcppFwError || systemCodeOf(error)) return connectionError(error, peer);
@@ -30,7 +34,7 @@ export function s3Error(error: unknown, bucket: string, verb: Verb, key: string)
     const fix = `add --s3-region ${$response?.headers?.['x-amz-bucket-region'] ?? 'with the region of the bucket'}`;
     return new OcppFwError('transfer.redirect', `${peer} is in another region or at another endpoint (${detail})`, fix);
   }
-  if (BAD_CREDENTIALS.test(name) || status === 401) {
+  if (isBadCredentials(error)) {
     const fix = "check the access key, its secret, the region and this machine's clock";
     return new OcppFwError('transfer.login', `${peer} refused the credentials (${detail})`, fix);
   }

@@ -5,7 +5,7 @@ import type { Verb } from '../../connection/faults.js';
 import type { Watchdog } from '../../connection/watchdog.js';
 import type { Access, Sink, Store, Upload } from '../../transport.js';
 import { connectS3, type S3Connection } from './client.js';
-import { s3Error, statusOf } from './faults.js';
+import { isBadCredentials, s3Error, statusOf } from './faults.js';
 import { PART_BYTES, readWhole, type S3Object, uploadParts } from './multipart.js';
 
 export async function openS3Store(address: Address, access: Access, watchdog: Watchdog): Promise<Store> {
@@ -28,7 +28,11 @@ class S3Store implements Store {
 
   size(path: readonly string[]): Promise<number | undefined> {
     return this.explained('read', path, async (object) => {
-      return (await this.connection.s3.send(new HeadObjectCommand(object)).catch(ignoreMissing))?.ContentLength;
+      const head = await this.connection.s3.send(new HeadObjectCommand(object)).catch(async (error: unknown) => {
+        if (statusOf(error) === 403) await this.refuseBadCredentials(object);
+        return ignoreMissing(error);
+      });
+      return head?.ContentLength;
     });
   }
 
@@ -63,6 +67,16 @@ class S3Store implements Store {
       const abort = new AbortMultipartUploadCommand({ ...object, UploadId: staged?.uploadId });
       await this.connection.s3.send(abort).catch(ignoreMissing);
     });
+  }
+
+  /** The answer to HEAD has no body, so a wrong secret looks like a key that may only write. GET tells them apart. */
+  private async refuseBadCredentials(object: Pick<S3Object, 'Bucket' | 'Key'>): Promise<void> {
+    try {
+      const { Body } = await this.connection.s3.send(new GetObjectCommand({ ...object, Range: 'bytes=0-0' }));
+      (Body as IncomingMessage).destroy();
+    } catch (error) {
+      if (isBadCredentials(error)) throw error;
+    }
   }
 
   private async singlePut(object: S3Object, upload: Upload): Promise<(IfNoneMatch?: string) => Promise<unknown>> {
