@@ -8,8 +8,9 @@ import { PLAIN_CLIENT } from '../transfer/diagnosis/client-rules.js';
 import type { ClientRules, Download, DownloadOptions, Retrieval } from '../transfer/download.js';
 import { cleartextWarning, type Destination, type Site, siteOf, trustFor } from '../transfer/publishing/destination.js';
 import { type Persistence, Session } from '../transfer/publishing/session.js';
+import { checkCredentials } from '../verify/steps/location.js';
 import { imagePathOf, placementsOf } from './publishing/layout.js';
-import { locateImage } from './publishing/locations.js';
+import { foreseenWarnings, locateImage } from './publishing/locations.js';
 import { type Placement, place, plan, type UploadRecord } from './publishing/place.js';
 
 export type { Destination, UploadRecord };
@@ -32,6 +33,8 @@ export interface PublishOptions extends Persistence {
   /** Decides how long the location may be. */
   ocpp?: OcppVersion;
   warn?: Warn;
+  /** Hears, before anything is uploaded, the warnings that the location is sure to give later. It may throw. */
+  foresee?: Warn;
   progress?: Progress;
 }
 
@@ -75,6 +78,7 @@ async function publish(bundle: Bundle, sessions: Session[], options: PublishOpti
     warn: options.clients ? undefined : options.warn,
   });
   warnBeforeConnecting(sites, options);
+  foresee(locations, options);
 
   // Every destination is looked at first, so that a conflict at the last leaves the first untouched.
   const steps: { placement: Placement; record: UploadRecord }[] = [];
@@ -104,6 +108,16 @@ function warnBeforeConnecting(sites: readonly Site[], options: PublishOptions): 
   if (!options.skipReadBack) return;
   const fix = 'run ocpp-fw verify on the request, from a machine that sees what the stations see';
   options.warn?.(warn('transfer.not-read-back', 'the image is not read back, so the location is unproven', fix));
+}
+
+function foresee([first, ...mirrors]: readonly [string, ...(string | undefined)[]], options: PublishOptions): void {
+  const { clients, skipReadBack } = options;
+  const fromReadBack = [
+    ...foreseenWarnings(first, clients?.[0] ?? PLAIN_CLIENT),
+    ...mirrors.flatMap((location) => (location ? foreseenWarnings(location, PLAIN_CLIENT) : [])),
+  ];
+  const fromRequest = clients ? checkCredentials(first) : [];
+  for (const warning of [...fromRequest, ...(skipReadBack ? [] : fromReadBack)]) options.foresee?.(warning);
 }
 
 function outsideOf({ site }: Session, options: PublishOptions): Session | undefined {

@@ -25,6 +25,8 @@ export interface Context<Name extends FlagName> {
   json: boolean;
   /** Prints a warning and adds it to the JSON document. Under `--strict` it throws instead. */
   warn: Warn;
+  /** Throws as `warn` does, but prints nothing: for a warning that is reported later anyway. */
+  stopIfStrict: Warn;
   /** Like `warn`, for what lies outside the run's verdict: it never fails the run. */
   advise: Warn;
   progress: Progress;

@@ -21,10 +21,13 @@ export async function runCommand({ command, args, typed }: Invocation, terminal:
     note: (line) => terminal.note(line),
     announce: (outcome) => terminal.result(outcome),
     advise: (warning) => terminal.warning(applyStrictness(warning, { allow: settings.allow })),
-    warn(warning) {
+    stopIfStrict(warning) {
       const judged = applyStrictness(warning, settings);
       if (isFailure(judged)) throw checkToError(judged);
-      terminal.warning(judged);
+    },
+    warn(warning) {
+      context.stopIfStrict(warning);
+      terminal.warning(applyStrictness(warning, settings));
     },
   };
   refuseUnknownCodes(settings.allow ?? []);

@@ -1,5 +1,7 @@
+import { existsSync } from 'node:fs';
 import { createInterface } from 'node:readline/promises';
 import { Writable } from 'node:stream';
+import { OcppFwError } from '../../support/errors.js';
 import { readSmallFile } from '../../support/read-file.js';
 import { registerSecret, secretFromEnvironment } from '../../support/secrets.js';
 import { decodeText, oneLine } from '../../support/text.js';
@@ -14,6 +16,11 @@ export interface SecretSource {
 
 /** A secret from a file, a variable or a prompt, in that order. Never from an argument, which other users can read. */
 export async function readSecret({ file, variable, question }: SecretSource): Promise<string | undefined> {
+  if (file && file !== '-' && !existsSync(file)) {
+    // Not quoted: the usual slip is to give the secret itself.
+    const fix = `give the path of a file that holds the secret, or set ${variable}`;
+    throw new OcppFwError('input.not-found', `the file that is to stand in for ${variable} does not exist`, fix);
+  }
   if (file) return registerSecret(decodeText(await readSmallFile(file, 'the secret file')).split(/\r?\n/)[0]);
   return secretFromEnvironment(variable) ?? (question ? await promptSecret(question) : undefined);
 }

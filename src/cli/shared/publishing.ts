@@ -46,6 +46,7 @@ export async function publishOptionsOf(context: Context<(typeof PUBLISH_FLAGS)[n
     onRetry: (cause) => note(`trying again: ${cause}`),
     now,
     warn,
+    foresee: context.stopIfStrict,
     progress,
   };
 }

@@ -2,10 +2,10 @@ import type { Report } from '../../verify/report/write.js';
 
 type ReportWriter = (report: Report) => Promise<void>;
 
-/** Refuses a bad `--report` before any work is done, and loads the writers only if one is asked for. */
+/** Clears `--report` before any work is done, and loads the writers only if one is asked for. */
 export async function reportWriter(files: readonly string[]): Promise<ReportWriter> {
   if (files.length === 0) return async () => {};
-  const { checkReportFiles, writeReports } = await import('../../verify/report/write.js');
-  checkReportFiles(files);
+  const { clearReports, writeReports } = await import('../../verify/report/write.js');
+  await clearReports(files);
   return (report) => writeReports(files, report);
 }

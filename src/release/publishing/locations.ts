@@ -1,8 +1,15 @@
-import { checkToError, type Warn, warn } from '../../support/check.js';
+import { type Check, checkToError, type Warn, warn } from '../../support/check.js';
 import { OcppFwError } from '../../support/errors.js';
 import { parseAddress } from '../../transfer/address.js';
 import type { Patience } from '../../transfer/connection/watchdog.js';
-import { checkExpiry, checkProtocol, type Retrieval } from '../../transfer/diagnosis/location.js';
+import type { ClientRules } from '../../transfer/diagnosis/client-rules.js';
+import {
+  checkExpiry,
+  checkProtocol,
+  checkReach,
+  type Retrieval,
+  unencryptedWarning,
+} from '../../transfer/diagnosis/location.js';
 import type { Site } from '../../transfer/publishing/destination.js';
 import { locationOf, missingLocation, refuseUploadSecrets } from '../../transfer/publishing/location.js';
 
@@ -27,6 +34,14 @@ export async function locateImage(
   const others = await Promise.all(mirrors.map((site) => (isStated(site) ? locationOf(site, path, rules) : undefined)));
   for (const each of [location, ...others]) if (each) refuseUploadSecrets(each, sites);
   return [location, ...others];
+}
+
+/** The warnings that reading this location back is sure to give. */
+export function foreseenWarnings(location: string, { ftpTriesTls }: ClientRules): Check[] {
+  const address = parseAddress(location);
+  if (!address) return [];
+  const isPlain = address.scheme === 'http' || (address.scheme === 'ftp' && !ftpTriesTls);
+  return [...(isPlain ? [unencryptedWarning(address)] : []), ...checkReach(address.host)];
 }
 
 function checkFitForRequest(location: string, { presignMs }: Site, rules: LocationRules): void {

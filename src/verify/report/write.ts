@@ -1,5 +1,7 @@
+import { rm } from 'node:fs/promises';
 import { extname } from 'node:path';
 import { OcppFwError } from '../../support/errors.js';
+import { writeError } from '../../support/file-errors.js';
 import { writeSmallFile } from '../../support/write-file.js';
 import type { Report } from './report.js';
 
@@ -21,7 +23,13 @@ export function checkReportFiles(files: readonly string[]): void {
   for (const file of files) rendererOf(file);
 }
 
-/** Writes each file in the format of its extension. An earlier report is replaced, so that no stale pass remains. */
+/** Removes earlier reports, so that a run that stops before its verdict leaves no stale pass. */
+export async function clearReports(files: readonly string[]): Promise<void> {
+  checkReportFiles(files);
+  for (const file of files) await rm(file, { force: true }).catch((error) => Promise.reject(writeError(error, file)));
+}
+
+/** Writes each file in the format of its extension. An earlier report is replaced. */
 export async function writeReports(files: readonly string[], report: Report): Promise<void> {
   checkReportFiles(files);
   for (const file of files) await writeSmallFile(file, await rendererOf(file)(report), { overwrite: true });

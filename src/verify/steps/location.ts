@@ -21,10 +21,7 @@ export function checkLocation(location: string, target: Target): Check[] {
   if (/[^ -~]|["<>^`|]/.test(location)) {
     checks.push(warn('request.location', 'the location holds a character that URLs do not allow', ENCODE));
   }
-  if (urlHoldsSecret(location)) {
-    const fix = 'make sure that they can only read, and keep the request as you would a password';
-    checks.push(warn('request.holds-credentials', 'the location holds credentials', fix));
-  }
+  checks.push(...checkCredentials(location));
   if (rest.includes('#')) {
     checks.push(
       warn('request.location', 'the location holds a raw #, where some stations cut it off', 'write # as %23'),
@@ -75,4 +72,9 @@ export function checkImageName(location: string, target: Target): Check[] {
     return [];
   const message = `${target.name} expects an image whose name ends in ${extension}`;
   return [warn('request.image-name', message, `name the image *${extension} before you release it`)];
+}
+
+export function checkCredentials(location: string): Check[] {
+  const fix = 'make sure that they can only read, and keep the request as you would a password';
+  return urlHoldsSecret(location) ? [warn('request.holds-credentials', 'the location holds credentials', fix)] : [];
 }

@@ -63,6 +63,27 @@ describeNeeding(['openssl'], 'ocpp-fw release after init', () => {
     expect(json.results[0].checks.find(({ result }) => result === 'fail').fix).toContain('--target own.yaml');
   });
 
+  test.each([[[]], [['--dry-run']]])('--strict %j stops at a doubtful location before it uploads', async (flags) => {
+    const { release, list } = await project();
+    const strict = ['--strict', '--target', 'ocpp', '--allow', 'certificate.development', '--json', ...flags];
+    const codeFor = async (url) => (await release(...strict, '--public-url', url)).json.error.code;
+    expect(await codeFor('http://127.0.0.1:1/')).toBe('transfer.unencrypted');
+    expect(await codeFor('https://127.0.0.1:1/')).toBe('transfer.local-address');
+    expect(await codeFor('https://reader:word@127.0.0.1:1/')).toBe('request.holds-credentials');
+    expect(list('public')).toEqual([]);
+  });
+
+  test("a run that stops early does not leave the last run's report standing", async () => {
+    const { at, release } = await project();
+    expect([(await release('--report', 'r.md')).code, existsSync(at('r.md'))]).toEqual([0, true]);
+    expect([(await release('--report', 'r.md', '--key', 'none.key')).code, existsSync(at('r.md'))]).toEqual([2, false]);
+  });
+
+  test('a password given in place of its file is not echoed', async () => {
+    const { code, stderr } = await (await project()).release('--password-file', 'hunter2');
+    expect([code, stderr]).toEqual([2, expect.not.stringContaining('hunter2')]);
+  });
+
   test('ends by naming the target that stopped it', async () => {
     const { code, stdout } = await (await project()).release('--ocpp', '2.0.1');
     expect([code, stdout.trim().split('\n').at(-1)]).toEqual([
