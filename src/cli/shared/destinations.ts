@@ -135,5 +135,9 @@ function namedSecret(entry: Mapping, field: string, isSecret = true): string | u
   if (value) return value;
   // Not quoted unless it looks like a name: the secret itself may have been written there by mistake.
   const name = /^[A-Z][A-Z0-9]*(_[A-Z0-9]+)+$/.test(variable) ? variable : 'the variable';
-  throw new OcppFwError('usage.missing', `${name}, which ${field} names for ${entry.url}, is not set`, 'set it');
+  throw new OcppFwError(
+    'usage.missing',
+    `${name}, which ${field} names for ${entry.url}, is not set`,
+    `set it; ${field} takes a variable's name, never the secret`,
+  );
 }

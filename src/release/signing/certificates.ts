@@ -48,7 +48,9 @@ export function certificatesOfKey(
     throw new OcppFwError(
       'key.mismatch',
       message,
-      "give this key's certificates alone, each with its chain in one file",
+      holder.startsWith('vault:')
+        ? 'if the key was rotated, add ?version=N for the version that this certificate has; else check --key and --cert'
+        : "check --key, and give only that key's certificates, each with its chain in one file",
     );
   });
   return distinctSigners(found);

@@ -23,6 +23,10 @@ export async function openKeyVariable(name: string, { passphrase }: SignerOption
     const fix = 'set it to the key as PEM or base64; in CI, check that this job may read the secret';
     throw new OcppFwError('key.not-found', `the variable ${name} is empty or not set`, fix);
   }
+  if (/^(?:[/.]|[a-z]:\\).{1,149}$/i.test(text) && existsSync(text)) {
+    const fix = `for a variable of the type File, give --key "$${name}"`;
+    throw new OcppFwError('key.invalid-spec', `the variable ${name} holds a path, not a key`, fix);
+  }
   const label = `env:${name}`;
   const bytes = (!text.includes('-----') && decodeHexOrBase64(text)) || Buffer.from(text);
   return keyObjectSigner(await decodePrivateKey(bytes, label, passphrase), label);

@@ -40,6 +40,10 @@ export async function connectToVault(label: string, timeoutMs: number): Promise<
       return { ...parseObject(await response.body.text()), status: response.statusCode };
     } catch (error) {
       if (signal.aborted) throw timedOut(`Vault at ${address}`, timeoutMs);
+      if (systemCodeOf(error) === 'ERR_SSL_WRONG_VERSION_NUMBER') {
+        const fix = 'check the port in VAULT_ADDR; a development server has http://';
+        throw new OcppFwError('signer.unavailable', `${address} does not speak TLS`, fix);
+      }
       const message = `cannot reach Vault at ${address}: ${messageOf(error) || systemCodeOf(error)}`;
       throw new OcppFwError('signer.unavailable', message, 'check VAULT_ADDR, and VAULT_CACERT for a private CA');
     } finally {

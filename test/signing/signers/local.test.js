@@ -62,6 +62,11 @@ describeNeeding(['openssl'], 'a local key', () => {
     return expectRefusal(signWith(key, scheme, publicKey(key)), code, /cannot sign with/);
   });
 
+  test("a variable that holds the key's path says so", async () => {
+    vi.stubEnv('SIGNING_KEY', held.pss.key);
+    await expectRefusal(openSigner('env:SIGNING_KEY'), 'key.invalid-spec', /holds a path/);
+  });
+
   test('an unset variable is named, and a key given in place of its name is never quoted', async () => {
     await expectRefusal(openSigner('env:UNSET_KEY'), 'key.not-found', /UNSET_KEY is empty/);
     const pem = readFileSync(held.ecdsa.key, 'utf8');

@@ -78,6 +78,11 @@ describeNeeding(['openssl'], 'the way to Vault', () => {
     await expectRefusal(openSigner('vault:a'), 'signer.unavailable', /ECONNREFUSED/);
   });
 
+  test('https:// on a plain port is explained', async () => {
+    await pointAt(createServer(), 'https');
+    await expectRefusal(openSigner('vault:a'), 'signer.unavailable', /does not speak TLS/);
+  });
+
   test.each(['http', 'https'])('a server that stays silent over %s times out', async (protocol) => {
     await pointAt(createTcpServer(), protocol);
     await expectRefusal(openSigner('vault:a', { timeoutMs: 200 }), 'signer.timeout', /did not answer/);

@@ -31,6 +31,10 @@ export async function publicKeyOf(signer: Signer, file: string | undefined): Pro
     throw new OcppFwError('key.mismatch', `${file} is not the public key of ${signer.label}`, 'leave out --public-key');
   }
   const key = own ?? given;
-  if (!key) throw missingFlag('public-key', `a file with the public key of ${signer.label}`);
+  if (!key)
+    throw missingFlag(
+      'public-key',
+      `a file with the public key of ${signer.label}, which does not tell it or may not be asked`,
+    );
   return key;
 }

@@ -41,7 +41,8 @@ export class TokenObjects {
 
   async privateKey({ attributes, label }: Pkcs11Uri): Promise<TokenKey> {
     const [handle, other] = await this.find({ class: CKO_PRIVATE_KEY, label: attributes.object, id: attributes.id });
-    const fix = 'name one with object= or id=; `pkcs11-tool --list-objects --login` shows them';
+    const fix =
+      'name one with object=, or with id= in bytes such as %02; `pkcs11-tool --list-objects --login` shows them';
     if (!handle) throw new OcppFwError('key.not-found', `no private key on the token fits ${label}`, fix);
     if (other) throw new OcppFwError('key.ambiguous', `${label} fits several private keys`, fix);
     const publicKey = (await this.rsaPublicKey(handle)) ?? (await this.ecPublicKey(handle));

@@ -24,6 +24,10 @@ export const TOKEN_ATTRIBUTES = [
 const PATH_ATTRIBUTES = [...TOKEN_ATTRIBUTES, 'object', 'id', 'type'] as const;
 const ATTRIBUTES = [...PATH_ATTRIBUTES, 'module-path', 'module-name', 'pin-value', 'pin-source'] as const;
 const EXAMPLE = '"pkcs11:token=firmware;object=signer?module-path=/usr/lib/softhsm/libsofthsm2.so"';
+const COMMON_SLIPS = new Map([
+  ['label', "a key's label is object=, and a token's is token="],
+  ['pin', 'set OCPP_FW_KEY_PASSPHRASE to the PIN, or add pin-source=FILE'],
+]);
 const MODULE_VARIABLE = 'OCPP_FW_PKCS11_MODULE';
 
 type Attribute = (typeof ATTRIBUTES)[number];
@@ -77,7 +81,7 @@ function knownAttribute(name: string, followsPin: boolean): Attribute {
   if (known) return known;
   // The name may be the tail of a PIN with an unescaped separator.
   if (!name || followsPin) throw invalidSpec('a part of the pkcs11: URI is no known name=value', EXAMPLE);
-  const fix = `the nearest known one is ${nearestWord(name, ATTRIBUTES)}`;
+  const fix = COMMON_SLIPS.get(name) ?? `the nearest known one is ${nearestWord(name, ATTRIBUTES)}`;
   throw new OcppFwError('key.invalid-spec', `the pkcs11: URI has the unknown attribute ${name}`, fix);
 }
 

@@ -100,12 +100,20 @@ function loginMethodsOf({ user: username = 'anonymous', password, identity, agen
 function sshError(error: unknown, peer: string, { user, password, identity, agent }: Access): OcppFwError {
   const detail = messageOf(error).replace(/^(\w+: )+/, '');
   if (detail.includes('privateKey')) {
-    const fix = 'give the private key in OpenSSH format, and its passphrase in OCPP_FW_IDENTITY_PASSPHRASE';
+    const fix =
+      'give the private key (not its .pub) in OpenSSH format, and its passphrase in OCPP_FW_IDENTITY_PASSPHRASE';
     return new OcppFwError('key.identity', `cannot use the SSH identity: ${detail}`, fix);
   }
   if (/authentication methods failed|agent/i.test(detail)) {
     const tried = [identity && 'a key', password !== undefined && 'a password', agent && 'the agent'].filter(Boolean);
-    return loginError(peer, `user ${user ?? 'anonymous'}, with ${tried.join(', ') || 'no password and no key'}`);
+    const { code, message, fix } = loginError(
+      peer,
+      `user ${user ?? 'anonymous'}, with ${tried.join(', ') || 'no password and no key'}`,
+    );
+    const advice = identity
+      ? "check the user name, and that the key is in that account's authorized_keys"
+      : `${fix}; a server that takes only keys needs --identity`;
+    return new OcppFwError(code, message, advice);
   }
   if (/no matching|subsystem|establishing SFTP/i.test(detail)) return deniedError(peer, 'start SFTP', detail);
   return connectionError(error, peer);
