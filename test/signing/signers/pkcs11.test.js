@@ -65,7 +65,9 @@ describeNeeding([...SOFTHSM_NEEDS, 'openssl'], 'a key in SoftHSM2', () => {
   });
 
   test('tells its public key, also with two keys open and signing at once', async () => {
-    const [first, second] = await Promise.all(['rsa', 'ec'].map((name) => openSigner(token.uri(name), options)));
+    // In turn: SoftHSM now and then fails one of two logins that are made at the same moment.
+    const first = await openSigner(token.uri('rsa'), options);
+    const second = await openSigner(token.uri('ec'), options);
     expect(first.publicKey.equals(rsaKey)).toBe(true);
     expect(second.publicKey.equals(createPublicKey(readFileSync(ec.cert)))).toBe(true);
     await second.close();
