@@ -1,5 +1,6 @@
 import type { Scheme } from '../signing/signer.js';
 import { OcppFwError } from '../support/errors.js';
+import { isObject, tryParse } from '../support/json.js';
 import { decodeText } from '../support/text.js';
 import type { BundleContent, BundleLabels } from './bundle.js';
 import { FETCH_AGAIN, pairEntries, segmentProblem } from './layout.js';
@@ -31,8 +32,8 @@ export function formatManifest({ name, version, models, notes, image, pairs }: B
 export function parseManifest(bytes: Buffer, path: string): Manifest {
   const invalid = (problem: string): OcppFwError =>
     new OcppFwError('bundle.invalid-manifest', `the manifest of ${path} ${problem}`, FETCH_AGAIN);
-  const fields = parseObject(decodeText(bytes));
-  if (!fields) throw invalid('is no JSON object');
+  const fields = tryParse(decodeText(bytes));
+  if (!isObject(fields)) throw invalid('is no JSON object');
   if (Number.isInteger(fields.format) && (fields.format as number) > FORMAT) {
     const message = `${path} has format ${fields.format}, and this ocpp-fw reads format ${FORMAT}`;
     throw new OcppFwError('bundle.newer-format', message, 'upgrade ocpp-fw');
@@ -70,13 +71,4 @@ function isSegment(value: unknown): boolean {
 
 function isText(value: unknown): value is string {
   return typeof value === 'string';
-}
-
-function parseObject(text: string): Fields | undefined {
-  try {
-    const value: unknown = JSON.parse(text);
-    return typeof value === 'object' && value !== null && !Array.isArray(value) ? (value as Fields) : undefined;
-  } catch {
-    return undefined;
-  }
 }

@@ -1,11 +1,10 @@
 // Reads any zip that is stored or deflated, and refuses one that could mean different things to different tools.
-import { createHash } from 'node:crypto';
 import { open, stat } from 'node:fs/promises';
 import { crc32 } from 'node:zlib';
 import yauzl, { type Entry, type ZipFile } from 'yauzl';
 import { messageOf, OcppFwError } from '../support/errors.js';
 import { emptyError, readError, tooLargeError } from '../support/file-errors.js';
-import { digestSlice, type FileSlice, type ImageDigest } from '../support/image-file.js';
+import { digestChunks, digestSlice, type FileSlice, type ImageDigest } from '../support/image-file.js';
 import { LIMITS } from '../support/limits.js';
 import type { Progress } from '../support/progress.js';
 import { checkLayout, damaged, entryName, locateEntry, unsafeEntry } from './zip-checks.js';
@@ -113,14 +112,7 @@ function describeEntry(zip: ZipFile, entry: Entry, name: string, data: FileSlice
     async digest(progress) {
       refuseAbove(LIMITS.imageBytes);
       if (slice) return digestSlice(slice, progress);
-      const hash = createHash('sha256');
-      let done = 0;
-      for await (const chunk of contentOf(zip, entry, name, data.path)) {
-        hash.update(chunk);
-        done += chunk.length;
-        progress?.('Hashing', done, size);
-      }
-      return { size, sha256: hash.digest('hex') };
+      return digestChunks(contentOf(zip, entry, name, data.path), size, progress);
     },
   };
 }

@@ -2,6 +2,7 @@ import ocppRpc, { createRPCError, createValidator, type RPCClient } from 'ocpp-r
 import shippedValidators from 'ocpp-rpc/lib/standard-validators.js';
 import { SIGNED_SUFFIX } from '../ocpp/frame.js';
 import { type OcppVersion, VERSIONS } from '../ocpp/versions.js';
+import { isObject } from '../support/json.js';
 import { MASK, maskSecrets } from '../support/secrets.js';
 import { EDITION_1_SCHEMAS } from './edition-1-schemas.js';
 
@@ -91,14 +92,13 @@ export function maskFrame(text: string): string {
 
 function maskValue(value: unknown): unknown {
   if (typeof value === 'string') return maskSecrets(value);
-  if (typeof value !== 'object' || value === null || Array.isArray(value)) return value;
-  const fields = value as Record<string, unknown>;
-  const setting = fields.key ?? (fields.variable as { name?: unknown } | null | undefined)?.name;
+  if (!isObject(value)) return value;
+  const setting = value.key ?? (value.variable as { name?: unknown } | null | undefined)?.name;
   const isSecret = (name: string): boolean =>
-    (SECRET_FIELDS.has(name) && typeof fields[name] !== 'object') ||
+    (SECRET_FIELDS.has(name) && typeof value[name] !== 'object') ||
     (['value', 'attributeValue'].includes(name) && SECRET_SETTING.test(String(setting))) ||
-    (name === 'payload' && 'protected' in fields && jwsHoldsSecret(String(fields.payload)));
-  return Object.fromEntries(Object.entries(fields).map(([name, field]) => [name, isSecret(name) ? MASK : field]));
+    (name === 'payload' && 'protected' in value && jwsHoldsSecret(String(value.payload)));
+  return Object.fromEntries(Object.entries(value).map(([name, field]) => [name, isSecret(name) ? MASK : field]));
 }
 
 function jwsHoldsSecret(payload: string): boolean {

@@ -1,13 +1,11 @@
+import { tryParse } from '../support/json.js';
+
 // An object with a key, or an OCPP-J frame. Brackets such as `[INFO]` in a log's prefix match neither.
 const JSON_START = /\{\s*"|\[\s*[234]\s*,/g;
 // A line on which compact JSON begins, which is not true of any line inside a pretty-printed value.
 const NEXT_LOG_ENTRY = /\n(?=[^\n"]{0,500}(?:\{"|\[[234],))/g;
 // Each broken value costs a scan to the end of the text.
 const MOST_BROKEN_VALUES = 50;
-
-export function isObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
 
 /**
  * The JSON objects and frames in a file or in lines of a log. Nothing is taken from inside a broken value,
@@ -33,14 +31,6 @@ export function findJson(text: string, onBroken?: (start: number, end: number) =
 function search(pattern: RegExp, text: string, from: number): number {
   pattern.lastIndex = from;
   return pattern.exec(text)?.index ?? -1;
-}
-
-function tryParse(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
 }
 
 function endOfValue(text: string, start: number): number | undefined {

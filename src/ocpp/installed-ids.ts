@@ -1,8 +1,9 @@
 import { type CertificateHashData, HASH_ALGORITHMS } from '../pki/hash-data.js';
 import { OcppFwError } from '../support/errors.js';
+import { isObject } from '../support/json.js';
 import { decodeText } from '../support/text.js';
 import { isTypeName, type RootType } from './certificate-messages.js';
-import { findJson, isObject } from './embedded-json.js';
+import { findJson } from './embedded-json.js';
 import { unwrapIso15118, unwrapIso15118Answer } from './iso15118.js';
 
 const ACTION = 'GetInstalledCertificateIds';

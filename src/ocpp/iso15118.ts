@@ -1,5 +1,5 @@
+import { isObject, tryParse } from '../support/json.js';
 import type { Call } from './certificate-messages.js';
-import { isObject } from './embedded-json.js';
 
 const VENDOR_ID = 'iso15118';
 
@@ -28,10 +28,6 @@ export function unwrapIso15118Answer(result: unknown): object | undefined {
 }
 
 function parseData(data: unknown): object | undefined {
-  try {
-    const value: unknown = typeof data === 'string' ? JSON.parse(data) : undefined;
-    return isObject(value) ? value : undefined;
-  } catch {
-    return undefined;
-  }
+  const value = typeof data === 'string' ? tryParse(data) : undefined;
+  return isObject(value) ? value : undefined;
 }

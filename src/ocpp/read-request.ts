@@ -1,9 +1,10 @@
 import type { Certificate } from '../pki/certificate.js';
 import { type Check, errorToCheck, fail, notChecked, pass } from '../support/check.js';
 import { messageOf, OcppFwError } from '../support/errors.js';
+import { isObject } from '../support/json.js';
 import { readSmallFile } from '../support/read-file.js';
 import { decodeText } from '../support/text.js';
-import { findJson, isObject } from './embedded-json.js';
+import { findJson } from './embedded-json.js';
 import { CALL, SIGNED_SUFFIX, withoutSignedSuffix } from './frame.js';
 import { DEFAULT_VERSION, type OcppVersion, VERSIONS } from './versions.js';
 

@@ -1,7 +1,7 @@
 import { type Check, fail } from '../support/check.js';
+import { isObject } from '../support/json.js';
 import { nearestWord } from '../support/text.js';
 import { parseRfc3339 } from '../support/time.js';
-import { isObject } from './embedded-json.js';
 import { CERTIFICATE_LENGTH, isVersion2, type OcppVersion, SIGNATURE_LENGTH, VERSIONS } from './versions.js';
 
 // Written out because a schema library takes longer to load than a whole `verify` runs.

@@ -13,8 +13,6 @@ import { checkNameConstraints } from './validation/name-constraints.js';
 import { checkPolicies } from './validation/policies.js';
 import { PathSearch } from './validation/search.js';
 
-export { isIssuedBy } from './certificate.js';
-
 export interface PathOptions extends DateOptions {
   roots: readonly Certificate[];
   /** Not trusted, and in any order. */

@@ -12,7 +12,7 @@ import {
   unlessMalformed,
 } from './der.js';
 import type { PkiObject } from './files/unwrap.js';
-import { describeHash, encodePssAlgorithm, type PssParameters, RSA_OID } from './x509/algorithms.js';
+import { describeHash, encodePssAlgorithm, OCPP_PSS, type PssParameters, RSA_OID } from './x509/algorithms.js';
 
 export interface KeyInfo {
   type: 'rsa' | 'rsa-pss' | 'ec' | 'other';
@@ -32,8 +32,6 @@ export interface KeyInfo {
   /** The subjectPublicKey bits. */
   bitString: Buffer;
 }
-
-const OCPP_PSS: PssParameters = { hash: 'sha256', mgfHash: 'sha256', saltLength: 32 };
 
 const CURVES: Record<string, { curve: string; bits: number }> = {
   prime192v1: { curve: 'P-192', bits: 192 },
@@ -85,7 +83,12 @@ export function decodePublicKey({ kind, der }: PkiObject, source: string): KeyIn
 
 /** Takes a public or a private key. */
 export function keyInfoOf(key: KeyObject): KeyInfo {
-  return parsePublicKey((key.type === 'private' ? createPublicKey(key) : key).export({ type: 'spki', format: 'der' }));
+  return parsePublicKey(spkiOf(key));
+}
+
+/** The SubjectPublicKeyInfo of a public or private key. */
+export function spkiOf(key: KeyObject): Buffer {
+  return (key.type === 'private' ? createPublicKey(key) : key).export({ type: 'spki', format: 'der' });
 }
 
 export function loadSpki(spki: Buffer): KeyObject {

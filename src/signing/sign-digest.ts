@@ -1,7 +1,7 @@
 import { describeKey, type KeyInfo, keyInfoOf } from '../pki/public-key.js';
+import { PSS_SALT_BYTES } from '../pki/x509/algorithms.js';
 import { OcppFwError } from '../support/errors.js';
 import { canExamine, examineSignature, SUPPORTED_KEYS, type ValidSignature } from './examine.js';
-import { SALT_LENGTH } from './schemes/pss.js';
 import { ecdsaToDer, padLeft, parseEcdsaDer, rawEcdsaLength } from './signature-encoding.js';
 import type { Scheme, Signer } from './signer.js';
 
@@ -51,7 +51,7 @@ export function checkCanSign(signer: Signer, scheme: Scheme, publicKey: KeyInfo)
 
 /** How we sign under each scheme. */
 export function parametersOf(scheme: Scheme): ValidSignature {
-  return { valid: true, scheme, ...(scheme === 'pss' && { saltLength: SALT_LENGTH, mgfHash: 'sha256' }) };
+  return { valid: true, scheme, ...(scheme === 'pss' && { saltLength: PSS_SALT_BYTES, mgfHash: 'sha256' }) };
 }
 
 /** An RSASSA-PSS key is bound to PSS, and to its parameters if it states any, the salt being a minimum (RFC 4055). */

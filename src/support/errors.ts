@@ -31,3 +31,7 @@ export function systemCodeOf(error: unknown): string | undefined {
 export function missingFlag(flag: string, purpose: string): OcppFwError {
   return new OcppFwError('usage.missing', `--${flag} is required`, `add --${flag}: ${purpose}`);
 }
+
+export function hasCode(error: unknown, ...codes: readonly Code[]): error is OcppFwError {
+  return error instanceof OcppFwError && codes.includes(error.code);
+}

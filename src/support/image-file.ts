@@ -64,15 +64,23 @@ export async function* readChunks(slice: FileSlice, chunkBytes: number = CHUNK_B
   }
 }
 
-export async function digestSlice(slice: FileSlice, progress?: Progress): Promise<ImageDigest> {
+export function digestSlice(slice: FileSlice, progress?: Progress): Promise<ImageDigest> {
+  return digestChunks(readChunks(slice), slice.size, progress);
+}
+
+export async function digestChunks(
+  chunks: AsyncIterable<Buffer>,
+  size: number,
+  progress?: Progress,
+): Promise<ImageDigest> {
   const hash = createHash('sha256');
   let done = 0;
-  for await (const chunk of readChunks(slice)) {
+  for await (const chunk of chunks) {
     hash.update(chunk);
     done += chunk.length;
-    progress?.('Hashing', done, slice.size);
+    progress?.('Hashing', done, size);
   }
-  return { size: slice.size, sha256: hash.digest('hex') };
+  return { size, sha256: hash.digest('hex') };
 }
 
 export async function digestImage(path: string, progress?: Progress): Promise<ImageDigest> {

@@ -21,14 +21,15 @@ export function decodeText(bytes: Uint8Array): string {
   return decodeByEncoding(buffer).replace(/^\ufeff+/, '');
 }
 
+/** By the byte order mark, or else by the zero half of a first character in ASCII. */
+export function utf16EncodingOf([first, second]: Buffer): 'utf-16le' | 'utf-16be' | undefined {
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
+  return (first === 0xfe && second === 0xff) || (first === 0 && second !== 0) ? 'utf-16be' : undefined;
+}
+
 function decodeByEncoding(buffer: Buffer): string {
-  const [first, second] = buffer;
-  if (buffer.length >= 2 && buffer.length % 2 === 0) {
-    if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return buffer.toString('utf16le');
-    if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) {
-      return Buffer.from(buffer).swap16().toString('utf16le');
-    }
-  }
+  const utf16 = buffer.length >= 2 && buffer.length % 2 === 0 && utf16EncodingOf(buffer);
+  if (utf16) return (utf16 === 'utf-16be' ? Buffer.from(buffer).swap16() : buffer).toString('utf16le');
   try {
     return new TextDecoder('utf-8', { fatal: true }).decode(buffer);
   } catch {

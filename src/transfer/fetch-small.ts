@@ -6,7 +6,7 @@ import { type Address, parseAddress } from './address.js';
 import { type Patience, watched } from './connection/watchdog.js';
 import { HttpClient } from './protocols/http/client.js';
 import { getFollowing } from './protocols/http/get.js';
-import { isSuccess, statusError } from './protocols/http/status.js';
+import { expectSuccess } from './protocols/http/status.js';
 
 // The address comes from a certificate, so a server that drips bytes must not hold the run either.
 const TOTAL_MS = 2 * MINUTE_MS;
@@ -26,7 +26,7 @@ export async function fetchSmall(url: string, { maxBytes, post, silenceMs }: Fet
   return watched(address.url.host, { silenceMs }, async (watchdog) => {
     const client = new HttpClient(watchdog);
     const response = await ask(client, address, post);
-    if (!isSuccess(response)) throw statusError(response.statusCode ?? 0, 'read', address.url);
+    expectSuccess(response, 'read', address.url);
     const chunks: Buffer[] = [];
     let size = 0;
     await client.read(response, address.url, (chunk) => {

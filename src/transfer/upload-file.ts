@@ -8,7 +8,7 @@ import { type Address, parseAddress, urlBelow } from './address.js';
 import { type Patience, watched } from './connection/watchdog.js';
 import { HttpClient } from './protocols/http/client.js';
 import { basicAuthorization } from './protocols/http/proxy.js';
-import { isSuccess, statusError } from './protocols/http/status.js';
+import { expectSuccess } from './protocols/http/status.js';
 
 export interface UploadFileOptions extends Patience {
   /** PEM texts. */
@@ -42,5 +42,5 @@ async function sendOverHttp(client: HttpClient, address: Address, name: string[]
   const headers = { 'content-type': 'application/octet-stream', ...(authorization && { authorization }) };
   let response = await client.send({ method: 'PUT', url, headers, body });
   if (response.statusCode === 405) response = await client.send({ method: 'POST', url, headers, body });
-  if (!isSuccess(response)) throw statusError(response.statusCode ?? 0, 'write', url);
+  expectSuccess(response, 'write', url);
 }

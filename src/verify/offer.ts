@@ -1,7 +1,7 @@
 import type { SignaturePair } from '../bundle/bundle.js';
 import { buildUpdateRequest, type RequestFields, type UpdateRequest } from '../ocpp/update-request.js';
 import { type OcppVersion, VERSIONS } from '../ocpp/versions.js';
-import { ecdsaToRaw } from '../signing/signature-encoding.js';
+import { ecdsaToRaw, rawEcdsaLength } from '../signing/signature-encoding.js';
 import { type Check, isFailure } from '../support/check.js';
 import type { ImageDigest } from '../support/image-file.js';
 import { admitRequest, judgeSignature } from './l01.js';
@@ -63,7 +63,7 @@ function draft(pair: Pair, signed: SignedImage, target: Target, options: OfferOp
 
 function encode({ signature, certificate: { key } }: Pair, target: Target): Buffer {
   const wantsRaw = key.type === 'ec' && target.signature.ecdsaEncodings.join() === 'raw';
-  const isRaw = signature.length === 2 * Math.ceil(key.bits / 8);
+  const isRaw = signature.length === rawEcdsaLength(key.bits);
   return wantsRaw && !isRaw ? ecdsaToRaw(signature, key.bits) : signature;
 }
 

@@ -1,8 +1,7 @@
 import { DEFAULT_KEY_TYPE, generateKey } from '../../pki/issuing/generate-key.js';
-import { spkiOf } from '../../pki/issuing/issuer-key.js';
 import { encodePrivateKey } from '../../pki/issuing/key-file.js';
 import { toPem } from '../../pki/pem.js';
-import { describeKey, keyInfoOf } from '../../pki/public-key.js';
+import { describeKey, keyInfoOf, spkiOf } from '../../pki/public-key.js';
 import { PRIVATE_MODE, refuseExisting, writeSmallFile } from '../../support/write-file.js';
 import { defineCommand } from '../framework/command.js';
 import { newPassphrase } from '../shared/pki/new-passphrase.js';

@@ -1,5 +1,4 @@
 import { setFlagsFromString } from 'node:v8';
-import { readCertificatePool } from '../../pki/read-certificates.js';
 import { readResults } from '../../rollout/lists/results.js';
 import { readStationList, type StationList } from '../../rollout/lists/station-list.js';
 import type { RolloutOptions } from '../../rollout/options.js';
@@ -16,6 +15,7 @@ import { warnOfOtherTargets } from '../../verify/other-targets.js';
 import { exitCodeOfVerification } from '../../verify/result.js';
 import type { VerifyOptions } from '../../verify/verify.js';
 import { type Context, defineCommand } from '../framework/command.js';
+import { readTlsRoots } from '../shared/downloading.js';
 import { readSecret } from '../shared/prompt.js';
 import { reportWriter } from '../shared/reports.js';
 import { REQUEST_FLAGS, requestFieldsOf, warnOfEnvelope } from '../shared/requesting.js';
@@ -111,7 +111,7 @@ async function optionsOf(context: RolloutContext): Promise<RolloutOptions> {
   return {
     ...requestFieldsOf(settings),
     ...{ list, journal, resume, canary, batch, warn, send: yes },
-    csms: { ...csms, tlsCa: (await readCertificatePool(settings['tls-ca'])).map(({ pem }) => pem) },
+    csms: { ...csms, tlsCa: await readTlsRoots(settings['tls-ca']) },
     release: await releaseOf(context, csms),
     verify: await verifyingOf(context, list),
     results: results === undefined ? undefined : await readResults(results, column),

@@ -1,6 +1,6 @@
 import { dirname, isAbsolute, join } from 'node:path';
 import { isMap, isScalar, isSeq, LineCounter, type Node, parseDocument, visit } from 'yaml';
-import { OcppFwError } from '../../support/errors.js';
+import { hasCode, OcppFwError } from '../../support/errors.js';
 import { readSmallFile } from '../../support/read-file.js';
 import { decodeText, nearestWord } from '../../support/text.js';
 import { FLAGS } from '../flags/index.js';
@@ -49,7 +49,7 @@ async function readText(path: string): Promise<string> {
   try {
     return decodeText(await readSmallFile(path, 'the config')).replace(/\r\n?/g, '\n');
   } catch (error) {
-    if (error instanceof OcppFwError && error.code === 'input.empty') return '';
+    if (hasCode(error, 'input.empty')) return '';
     throw error;
   }
 }

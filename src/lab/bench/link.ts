@@ -14,6 +14,10 @@ export type Answer<T = Record<string, unknown>> =
   | { kind: 'error'; code: string; text: string }
   | { kind: 'invalid' | 'silence' | 'dropped'; text: string };
 
+export function describeAnswer(answer: Answer<{ status: string }>): string {
+  return answer.kind === 'result' ? `answered ${answer.payload.status}` : answer.text;
+}
+
 export interface LinkListener {
   onNotice(notice: Notice): void;
   /** A frame that breaks OCPP-J or its schema. It is answered with an error, and has no other effect. */

@@ -3,6 +3,7 @@ import { VERSIONS } from '../../ocpp/versions.js';
 import type { Bench } from './bench.js';
 import { isFirmwareStatus, type Recorded, type StatusEvent } from './journal.js';
 import type { Answer } from './link.js';
+import { describeAnswer } from './link.js';
 
 export type Status = Recorded<StatusEvent>;
 
@@ -86,7 +87,7 @@ export async function sendUpdate(bench: Bench, request: UpdateRequest): Promise<
   bench.timeline.add(`sent ${updateAction} (request ${request.requestId}) for ${request.firmware.location}`);
   const answer = await bench.call<{ status: string }>(updateAction, request);
   const response = answer.kind === 'result' ? answer.payload.status : undefined;
-  bench.timeline.add(answer.kind === 'result' ? `answered ${response}` : answer.text);
+  bench.timeline.add(describeAnswer(answer));
   return { request, from, answer, response, statuses: [] };
 }
 

@@ -7,6 +7,7 @@ import { type Check, notChecked, pass, warn } from '../../support/check.js';
 import { OcppFwError } from '../../support/errors.js';
 import { listWords, plural } from '../../support/text.js';
 import type { Bench } from '../bench/bench.js';
+import { describeAnswer } from '../bench/link.js';
 
 /** What a station says that it has. A field is absent where it would not tell. */
 export interface Inventory {
@@ -27,7 +28,7 @@ export async function takeInventory(bench: Bench): Promise<Inventory> {
 export async function installRoot(bench: Bench, root: Certificate): Promise<Check> {
   const { action, payload } = installCertificateCall(bench.version, 'manufacturer', root);
   const answer = await bench.ask<{ status: string }>(action, payload);
-  const text = answer.kind === 'result' ? `answered ${answer.payload.status}` : answer.text;
+  const text = describeAnswer(answer);
   bench.timeline.add(`sent ${action} for "${root.label}": ${text}`);
   if (answer.kind === 'result' && answer.payload.status === 'Accepted') {
     return pass('station.root-installed', `it took the root "${root.label}"`, 'M05');

@@ -1,7 +1,7 @@
 import type { OcppVersion } from '../../ocpp/versions.js';
 import type { Certificate } from '../../pki/certificate.js';
 import { type Check, errorToCheck, type Warn, warn } from '../../support/check.js';
-import { messageOf, OcppFwError } from '../../support/errors.js';
+import { hasCode, messageOf, OcppFwError } from '../../support/errors.js';
 import { registerSecret } from '../../support/secrets.js';
 import { type Address, LOOPBACK } from '../../transfer/server/listen.js';
 import { DEFAULT_PORT, isLoopback } from '../bench/address.js';
@@ -81,7 +81,7 @@ export async function withLab<T extends object>(
 
 /** The failure of a station that went away, so that what was seen until then is kept. Any other error is thrown on. */
 export function absenceOf(error: unknown): Check {
-  if (error instanceof OcppFwError && error.code === 'station.absent') return errorToCheck(error);
+  if (hasCode(error, 'station.absent')) return errorToCheck(error);
   throw error;
 }
 

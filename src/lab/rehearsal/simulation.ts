@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import type { OcppVersion } from '../../ocpp/versions.js';
 import { generateKey } from '../../pki/issuing/generate-key.js';
 import { issueCertificate } from '../../pki/issuing/issue.js';
-import { spkiOf } from '../../pki/issuing/issuer-key.js';
+import { spkiOf } from '../../pki/public-key.js';
 import { decodeCertificates } from '../../pki/read-certificates.js';
 import { registerSecret } from '../../support/secrets.js';
 import { SECOND_MS } from '../../support/time.js';

@@ -1,6 +1,7 @@
 import type { RequestFields, UpdateRequest } from '../../ocpp/update-request.js';
 import type { OcppVersion } from '../../ocpp/versions.js';
 import { SECOND_MS } from '../../support/time.js';
+import { describeAnswer } from '../bench/link.js';
 import { type Attempt, awaitSecurityEvent, endingOf, mayProceed, namesOf } from '../bench/update.js';
 import type { Session } from './session.js';
 import type { Recipe } from './workshop.js';
@@ -43,7 +44,7 @@ export async function demandEvent({ bench }: Session, attempt: Attempt, type: st
 /** What the station did, as a clause. */
 export function accountOf(attempt: Attempt): string {
   const { answer, statuses, outcome } = attempt;
-  const answered = answer.kind === 'result' ? `answered ${answer.payload.status}` : answer.text;
+  const answered = describeAnswer(answer);
   const reported = statuses.length > 0 ? `, then reported ${namesOf(statuses).join(', ')}` : '';
   return `it ${answered}${reported}${mayProceed(attempt) && !outcome ? ', and went no further' : ''}`;
 }

@@ -10,8 +10,8 @@ import type { Certificate } from '../../pki/certificate.js';
 import { encodeBitString, encodeOid, encodeSequence } from '../../pki/der.js';
 import { generateKey, type KeyType as KeySize } from '../../pki/issuing/generate-key.js';
 import { issueCertificate } from '../../pki/issuing/issue.js';
-import { PSS_SALT_BYTES, spkiOf } from '../../pki/issuing/issuer-key.js';
-import { keyInfoOf, pssSpki } from '../../pki/public-key.js';
+import { keyInfoOf, pssSpki, spkiOf } from '../../pki/public-key.js';
+import { PSS_SALT_BYTES, RSA_PSS_OID } from '../../pki/x509/algorithms.js';
 import type { Scheme } from '../../signing/signer.js';
 import { type FileSlice, readChunks } from '../../support/image-file.js';
 import type { KeyType } from '../../verify/targets/target.js';
@@ -48,8 +48,6 @@ export const PAIRINGS: readonly Recipe[] = [
   { key: 'rsa', scheme: 'pkcs1' },
   { key: 'ec', scheme: 'ecdsa' },
 ];
-
-const RSASSA_PSS = '1.2.840.113549.1.1.10';
 
 /** Makes requests for one image, sound and faulty. Its keys never leave memory. */
 export class Workshop {
@@ -122,5 +120,5 @@ function spkiFor(key: KeyObject, recipe: Recipe): Buffer {
   if (recipe.key !== 'rsa-pss') return spkiOf(key);
   const info = keyInfoOf(key);
   if (!recipe.noKeyParameters) return pssSpki(info);
-  return encodeSequence(encodeSequence(encodeOid(RSASSA_PSS)), encodeBitString(info.bitString));
+  return encodeSequence(encodeSequence(encodeOid(RSA_PSS_OID)), encodeBitString(info.bitString));
 }

@@ -4,8 +4,7 @@ import { readSmallFile } from '../../support/read-file.js';
 import type { Name } from '../certificate.js';
 import { describeObjects, type PkiObject, unwrapIntact } from '../files/unwrap.js';
 import { decodeCsr } from '../issuing/csr.js';
-import { spkiOf } from '../issuing/issuer-key.js';
-import { loadSpki } from '../public-key.js';
+import { loadSpki, spkiOf } from '../public-key.js';
 import { decodeCertificates, leafOf } from '../read-certificates.js';
 import type { CertificateExtensions } from '../x509/certificate-extensions.js';
 

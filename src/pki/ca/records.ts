@@ -3,7 +3,7 @@
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { z } from 'zod';
-import { OcppFwError, systemCodeOf } from '../../support/errors.js';
+import { hasCode, systemCodeOf } from '../../support/errors.js';
 import { readError } from '../../support/file-errors.js';
 import { writeSmallFile } from '../../support/write-file.js';
 import { caPaths } from './authority.js';
@@ -57,7 +57,7 @@ export async function appendRecord<T>(
       if (record) await writeSmallFile(recordPath(dir, records.length), encodeStored(record));
       return result;
     } catch (error) {
-      if (!(error instanceof OcppFwError && error.code === 'overwrite.file')) throw error;
+      if (!hasCode(error, 'overwrite.file')) throw error;
     }
   }
 }

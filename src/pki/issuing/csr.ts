@@ -3,12 +3,12 @@ import type { Name } from '../certificate.js';
 import { constructed, type Der, oidOf, readDer, TAG, unlessMalformed } from '../der.js';
 import { decodeObjects } from '../files/objects.js';
 import { toPem } from '../pem.js';
-import { parsePublicKey } from '../public-key.js';
+import { parsePublicKey, spkiOf } from '../public-key.js';
 import { type CertificateExtensions, parseCertificateExtensions } from '../x509/certificate-extensions.js';
 import { parseName } from '../x509/name.js';
 import { isSignedBy, takeSigned } from '../x509/signed.js';
 import { hostExtensions, type Profile, usageExtensions } from './extensions.js';
-import { type IssuerKey, spkiOf } from './issuer-key.js';
+import type { IssuerKey } from './issuer-key.js';
 import { encodeSubject, type Subject } from './subject.js';
 import { asWebCrypto, x509 } from './x509.js';
 

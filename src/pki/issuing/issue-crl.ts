@@ -13,8 +13,8 @@ import {
   TAG,
 } from '../der.js';
 import { toPem } from '../pem.js';
-import { encodePssAlgorithm } from '../x509/algorithms.js';
-import { type IssuerKey, PSS_SALT_BYTES } from './issuer-key.js';
+import { encodePssAlgorithm, OCPP_PSS } from '../x509/algorithms.js';
+import type { IssuerKey } from './issuer-key.js';
 import { statedKeyIdOf } from './key-id.js';
 
 const VERSION_2 = 1;
@@ -23,7 +23,7 @@ const REASON_CODE = '2.5.29.21';
 const AUTHORITY_KEY_ID = '2.5.29.35';
 
 const ALGORITHMS = {
-  pss: encodePssAlgorithm({ hash: 'sha256', mgfHash: 'sha256', saltLength: PSS_SALT_BYTES }),
+  pss: encodePssAlgorithm(OCPP_PSS),
   pkcs1: encodeSequence(encodeOid('1.2.840.113549.1.1.11'), encode(TAG.null)),
   ecdsa: encodeSequence(encodeOid('1.2.840.10045.4.3.2')),
 };

@@ -1,6 +1,5 @@
 import { constants, createPublicKey, type KeyObject, sign } from 'node:crypto';
-
-export const PSS_SALT_BYTES = 32;
+import { PSS_SALT_BYTES } from '../x509/algorithms.js';
 
 /** A key that signs certificates, requests and revocation lists, always with SHA-256. */
 export interface IssuerKey {
@@ -21,9 +20,4 @@ export function localIssuerKey(
     scheme,
     signData: async (data) => sign('sha256', data, { key: privateKey, ...padding }),
   };
-}
-
-/** The SubjectPublicKeyInfo of a public or private key. */
-export function spkiOf(key: KeyObject): Buffer {
-  return (key.type === 'private' ? createPublicKey(key) : key).export({ type: 'spki', format: 'der' });
 }

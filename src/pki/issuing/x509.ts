@@ -2,7 +2,8 @@ import 'reflect-metadata';
 import { getRandomValues } from 'node:crypto';
 import * as x509 from '@peculiar/x509';
 import { keyInfoOf } from '../public-key.js';
-import { type IssuerKey, PSS_SALT_BYTES } from './issuer-key.js';
+import { PSS_SALT_BYTES } from '../x509/algorithms.js';
+import type { IssuerKey } from './issuer-key.js';
 
 // The library needs reflect-metadata loaded first, so it is imported here alone.
 export { x509 };

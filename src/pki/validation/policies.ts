@@ -3,8 +3,8 @@
 import { type Check, fail } from '../../support/check.js';
 import { type Certificate, isSelfIssued } from '../certificate.js';
 import type { PolicyRules } from '../x509/policy-rules.js';
+import { ANY_POLICY } from '../x509/policy-rules.js';
 
-const ANY_POLICY = '2.5.29.32.0';
 const FIX = 'have the certificate issued under a policy that its CAs allow';
 
 type Constraint = 'requireExplicit' | 'inhibitMapping' | 'inhibitAny';

@@ -12,7 +12,7 @@ import {
 } from '../der.js';
 
 export const RSA_OID = '1.2.840.113549.1.1.1';
-const RSA_PSS_OID = '1.2.840.113549.1.1.10';
+export const RSA_PSS_OID = '1.2.840.113549.1.1.10';
 const MGF1_OID = '1.2.840.113549.1.1.8';
 
 const HASH_OIDS: Record<string, string> = {
@@ -29,6 +29,10 @@ export interface PssParameters {
   mgfHash: string;
   saltLength: number;
 }
+
+/** What every verifier that we know accepts; many fix it at the length of the hash. */
+export const PSS_SALT_BYTES = 32;
+export const OCPP_PSS: PssParameters = { hash: 'sha256', mgfHash: 'sha256', saltLength: PSS_SALT_BYTES };
 
 export type SignatureAlgorithm =
   | { scheme: 'pkcs1' | 'ecdsa' | 'dsa'; hash: string }

@@ -78,7 +78,7 @@ export const REASON_FLAGS = [
   'aACompromise',
 ];
 
-const OID = {
+export const OID = {
   subjectKeyId: '2.5.29.14',
   keyUsage: '2.5.29.15',
   alternativeNames: '2.5.29.17',

@@ -10,7 +10,9 @@ export interface PolicyRules {
   inhibitAny?: number;
 }
 
-const OID = {
+export const ANY_POLICY = '2.5.29.32.0';
+
+export const OID = {
   policies: '2.5.29.32',
   policyMappings: '2.5.29.33',
   policyConstraints: '2.5.29.36',

@@ -8,7 +8,7 @@ import { loadPrivateKey } from '../../pki/private-key.js';
 import { decodePublicKey, describeKey, type KeyInfo, keyInfoOf, parsePublicKey } from '../../pki/public-key.js';
 import { describeAlgorithm } from '../../pki/x509/algorithms.js';
 import { crlUrlsOf } from '../../pki/x509/certificate-extensions.js';
-import { OcppFwError } from '../../support/errors.js';
+import { hasCode } from '../../support/errors.js';
 import { formatTime } from '../../support/time.js';
 import type { CertificateItem, CrlItem, Item, KeyFacts } from './items.js';
 
@@ -29,7 +29,7 @@ export async function describeObject(object: PkiObject, context: PkiContext): Pr
     }
     return items;
   } catch (error) {
-    if (!(error instanceof OcppFwError && error.code === 'key.passphrase-missing')) throw error;
+    if (!hasCode(error, 'key.passphrase-missing')) throw error;
     return [{ kind: 'encrypted', format: object.kind === 'pkcs12' ? 'PKCS#12 file' : 'private key' }];
   }
 }

@@ -1,9 +1,9 @@
 import type { Bundle } from '../../bundle/bundle.js';
-import { isObject } from '../../ocpp/embedded-json.js';
 import type { ReceivedRequest } from '../../ocpp/read-request.js';
 import { decodeCertificates } from '../../pki/read-certificates.js';
 import { decodeSignature, LARGEST_CURVE_BITS, parseEcdsaDer } from '../../signing/signature-encoding.js';
 import { OcppFwError } from '../../support/errors.js';
+import { isObject } from '../../support/json.js';
 import { maskUrls } from '../../support/secrets.js';
 import type { BundleItem, RequestItem, SignatureItem } from './items.js';
 import { describeCertificate } from './pki-items.js';

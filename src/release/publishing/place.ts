@@ -1,9 +1,8 @@
 import { type Warn, warn } from '../../support/check.js';
 import { areaOf } from '../../support/codes.js';
-import { OcppFwError } from '../../support/errors.js';
+import { hasCode, OcppFwError } from '../../support/errors.js';
 import type { FileSlice } from '../../support/image-file.js';
 import type { Progress } from '../../support/progress.js';
-import { hasCode } from '../../transfer/connection/faults.js';
 import { describeFile } from '../../transfer/publishing/destination.js';
 import { putFile } from '../../transfer/publishing/put.js';
 import type { Session } from '../../transfer/publishing/session.js';

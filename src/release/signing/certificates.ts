@@ -40,9 +40,8 @@ export function certificatesOfKey(
   holder: string,
 ): SignerCertificate[] {
   const found = files.flatMap(({ path, certificates }) => {
-    const chain = certificates.filter((certificate) => !sameKey(certificate.key, key));
-    const own = certificates.filter((certificate) => !chain.includes(certificate));
-    if (own.length > 0) return own.map((certificate) => ({ certificate, chain }));
+    const signers = signersOf(certificates, key);
+    if (signers.length > 0) return signers;
     const leaf = leafOf(certificates);
     const message = `${holder} (${describeKey(key)}) is not the key of "${leaf.label}" (${describeKey(leaf.key)}) in ${path}`;
     throw new OcppFwError(
@@ -81,4 +80,10 @@ export function certificateWarnings({ label, notBefore, notAfter, key }: Certifi
     warnings.push(warn('request.too-long', message, 'sign with a key of 4096 bits or fewer'));
   }
   return warnings;
+}
+
+/** Each of the key's own certificates, with all the others as its chain. */
+export function signersOf(certificates: readonly Certificate[], key: KeyInfo): SignerCertificate[] {
+  const chain = certificates.filter((certificate) => !sameKey(certificate.key, key));
+  return certificates.filter((own) => !chain.includes(own)).map((certificate) => ({ certificate, chain }));
 }

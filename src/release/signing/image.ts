@@ -12,12 +12,16 @@ const KEY_FILE = /^(?:\W*|Bag Attributes.*)-----BEGIN [A-Z ]*PRIVATE KEY-----/s;
 /** The image's bytes, unless the file is plainly something else that was named by mistake. */
 export async function imageToSign(path: string, otherInputs: readonly string[] = []): Promise<FileSlice> {
   const slice = await imageSlice(path);
-  const head = await readHead(path).catch((error: unknown) => Promise.reject(readError(error, path, 'the image')));
+  const isSmall = slice.size <= LARGEST_TEXT_BYTES;
+  const text = await readHead(path, isSmall ? slice.size : HEAD_BYTES).catch((error: unknown) =>
+    Promise.reject(readError(error, path, 'the image')),
+  );
+  const head = text.slice(0, HEAD_BYTES);
   if (KEY_FILE.test(head) || otherInputs.some((input) => isSameFile(input, path))) {
     const message = `${path} is a key, certificate or signature, not an image`;
     throw new OcppFwError('input.not-an-image', message, 'name the firmware image');
   }
-  const kind = slice.size <= LARGEST_TEXT_BYTES && kindOfText(await readHead(path, slice.size));
+  const kind = isSmall && kindOfText(text);
   if (kind) throw new OcppFwError('input.not-an-image', `${path} is ${kind}, not an image`, 'name the firmware image');
   if (head.startsWith('PK\x03\x04') && (await (await import('../../bundle/read-bundle.js')).holdsBundle(path))) {
     const fix = 'name the bare image; to add a signature to the bundle, use --add-to';
@@ -43,7 +47,7 @@ function kindOfText(text: string): string | undefined {
   return isRequest ? 'an update request' : undefined;
 }
 
-async function readHead(path: string, length = HEAD_BYTES): Promise<string> {
+async function readHead(path: string, length: number): Promise<string> {
   const file = await open(path);
   const { buffer } = await file.read({ buffer: Buffer.alloc(length) }).finally(() => file.close());
   return buffer.toString('latin1');

@@ -2,7 +2,7 @@
 import type { BundleContent, SignaturePair } from '../../bundle/bundle.js';
 import { forbiddenByKey, verifyUnder } from '../../bundle/pairs.js';
 import type { Certificate } from '../../pki/certificate.js';
-import { keyInfoOf, sameKey } from '../../pki/public-key.js';
+import { keyInfoOf } from '../../pki/public-key.js';
 import { leafOf } from '../../pki/read-certificates.js';
 import { canExamine, examineSignature, type ValidSignature } from '../../signing/examine.js';
 import {
@@ -24,6 +24,7 @@ import {
   certificateWarnings,
   distinctSigners,
   readCertificateFiles,
+  signersOf,
 } from './certificates.js';
 
 type Image = BundleContent['image'];
@@ -77,8 +78,7 @@ export async function pairsFromSignature(options: SignatureFileOptions): Promise
   return async (image) => {
     const signers = files.flatMap(({ certificates }) => {
       const { key } = certificates.find((candidate) => signs(given, candidate, image)) ?? leafOf(certificates);
-      const chain = certificates.filter((candidate) => !sameKey(candidate.key, key));
-      return certificates.filter((own) => !chain.includes(own)).map((certificate) => ({ certificate, chain }));
+      return signersOf(certificates, key);
     });
     return distinctSigners(signers).map(({ certificate, chain }) => {
       const signature = normaliseSignature(given, certificate.key);

@@ -1,8 +1,9 @@
 import { OcppFwError } from '../../support/errors.js';
+import { fileChunks } from '../../support/read-file.js';
 import { sharing } from '../sharing.js';
 import { readTable } from './columns.js';
 import { rowError } from './sheet.js';
-import { type Chunks, fileChunks } from './text-stream.js';
+import { type Chunks, LARGEST_LIST } from './text-stream.js';
 
 export interface Result {
   outcome: 'installed' | 'failed' | 'open';
@@ -25,7 +26,7 @@ const FAILURES = [
 ];
 
 export function readResults(path: string, stationColumn?: string): Promise<Results> {
-  return decodeResults(fileChunks(path, 'the results'), path, stationColumn);
+  return decodeResults(fileChunks(path, 'the results', LARGEST_LIST), path, stationColumn);
 }
 
 /** A station's last row counts. No row undoes a failure, since we cannot tell in which order the export is. */

@@ -1,9 +1,10 @@
 import { OcppFwError } from '../../support/errors.js';
+import { fileChunks } from '../../support/read-file.js';
 import { oneLine } from '../../support/text.js';
 import { sharing } from '../sharing.js';
 import { type Fields, type LeftOut, readTable } from './columns.js';
 import { rowError } from './sheet.js';
-import { type Chunks, fileChunks } from './text-stream.js';
+import { type Chunks, LARGEST_LIST } from './text-stream.js';
 
 export interface Station {
   /** The OCPP identity, exactly as the central system knows it. */
@@ -30,7 +31,7 @@ const ROUNDED_NUMBER = /^\d(?:[.,]\d+)?E\+\d\d$/i;
 const CELL_ERROR = /^#(?:N\/A|NV|REF!|VALUE!|NAME\?|DIV\/0!|NUM!|NULL!|#+)$/;
 
 export function readStationList(path: string, stationColumn?: string): Promise<StationList> {
-  return decodeStationList(fileChunks(path, 'the station list'), path, stationColumn);
+  return decodeStationList(fileChunks(path, 'the station list', LARGEST_LIST), path, stationColumn);
 }
 
 export async function decodeStationList(chunks: Chunks, source: string, stationColumn?: string): Promise<StationList> {

@@ -1,31 +1,14 @@
 // An export with many columns can be far larger than the list in it, so it is never held whole.
-import { createReadStream } from 'node:fs';
 import { OcppFwError } from '../../support/errors.js';
-import { emptyError, readError, tooLargeError } from '../../support/file-errors.js';
 import { KIB, MIB } from '../../support/limits.js';
-import { decodeText } from '../../support/text.js';
+import { decodeText, utf16EncodingOf } from '../../support/text.js';
 
 export const LONGEST_ROW = MIB;
+export const LARGEST_LIST = 256 * MIB;
 
-const FILE_BYTES = 256 * MIB;
 const PIECE_LENGTH = 32 * KIB;
 
 export type Chunks = AsyncIterable<Buffer> | Iterable<Buffer>;
-
-/** A file or pipe, `-` being standard input. */
-export async function* fileChunks(path: string, what: string): AsyncGenerator<Buffer> {
-  let size = 0;
-  try {
-    for await (const chunk of path === '-' ? process.stdin : createReadStream(path)) {
-      size += chunk.length;
-      if (size > FILE_BYTES) throw tooLargeError(path, what, FILE_BYTES);
-      yield chunk;
-    }
-  } catch (error) {
-    throw readError(error, path, what);
-  }
-  if (size === 0) throw emptyError(path, what);
-}
 
 /** The text in pieces that end at a line's end, so that each can be decoded and cleaned by itself. */
 export async function* textPieces(chunks: Chunks, source: string): AsyncGenerator<string> {
@@ -51,7 +34,7 @@ export function notAList(source: string): OcppFwError {
   return new OcppFwError('input.not-a-list', `${source} is not a text or CSV list`, fix);
 }
 
-function utf16DecoderFor([first, second]: Buffer): TextDecoder | undefined {
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return new TextDecoder('utf-16le');
-  return (first === 0xfe && second === 0xff) || (first === 0 && second !== 0) ? new TextDecoder('utf-16be') : undefined;
+function utf16DecoderFor(chunk: Buffer): TextDecoder | undefined {
+  const encoding = utf16EncodingOf(chunk);
+  return encoding && new TextDecoder(encoding);
 }

@@ -1,11 +1,11 @@
 import { dirname, isAbsolute, join } from 'node:path';
 import type { Bundle } from '../../bundle/bundle.js';
-import { isObject } from '../../ocpp/embedded-json.js';
 import type { ReceivedRequest } from '../../ocpp/read-request.js';
 import type { RequestFields, UpdateRequest } from '../../ocpp/update-request.js';
 import type { OcppVersion } from '../../ocpp/versions.js';
 import { requestFor } from '../../release/payload.js';
 import { OcppFwError } from '../../support/errors.js';
+import { isObject } from '../../support/json.js';
 import { listWords } from '../../support/text.js';
 import { builtInTargets, loadTarget } from '../../verify/targets/load.js';
 import type { Target } from '../../verify/targets/target.js';

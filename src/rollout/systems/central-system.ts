@@ -1,6 +1,6 @@
-import { isObject } from '../../ocpp/embedded-json.js';
 import type { UpdateRequest } from '../../ocpp/update-request.js';
 import type { OcppVersion } from '../../ocpp/versions.js';
+import { isObject } from '../../support/json.js';
 import type { Answer } from '../station-state.js';
 
 export interface Call {

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import { OcppFwError } from '../../support/errors.js';
+import { tryParse } from '../../support/json.js';
 import { MIB } from '../../support/limits.js';
 import { formatDuration, LONGEST_TIMER_MS } from '../../support/time.js';
 import { watched } from '../../transfer/connection/watchdog.js';
@@ -53,20 +54,13 @@ export async function post({ url, body }: Call, { authorization, tls, timeoutMs 
           throw new OcppFwError('transfer.too-large', `the reply of ${url.host} does not end`, 'check --url');
         chunks.push(chunk);
       });
-      return { reply: { status: response.statusCode ?? 0, body: jsonOf(chunks) }, redirect: response.headers.location };
+      const reply = { status: response.statusCode ?? 0, body: tryParse(Buffer.concat(chunks).toString()) };
+      return { reply, redirect: response.headers.location };
     });
   } catch (error) {
     if (!(error instanceof OcppFwError)) throw error;
     return { fault: error, mayHaveArrived: client?.hasConnected === true && error.code !== 'transfer.proxy' };
   } finally {
     clearTimeout(timer);
-  }
-}
-
-function jsonOf(chunks: readonly Buffer[]): unknown {
-  try {
-    return JSON.parse(Buffer.concat(chunks).toString());
-  } catch {
-    return undefined;
   }
 }

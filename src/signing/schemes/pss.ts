@@ -1,9 +1,7 @@
 // EMSA-PSS (RFC 8017, 9.1). node:crypto offers this padding only over a whole message, never over its digest.
 import { createHash, randomBytes } from 'node:crypto';
+import { PSS_SALT_BYTES } from '../../pki/x509/algorithms.js';
 import { padLeft } from '../signature-encoding.js';
-
-/** What every verifier that we know accepts; many fix it at the length of the hash. */
-export const SALT_LENGTH = 32;
 
 const TRAILER = 0xbc;
 const SEPARATOR = 0x01;
@@ -19,7 +17,7 @@ export interface PssBlock {
 /** The block that the private key's raw operation turns into a signature with SHA-256 and MGF1-SHA-256. */
 export function encodePss(sha256: Buffer, modulusBits: number): Buffer {
   const { length, topMask } = geometry(modulusBits);
-  const salt = randomBytes(SALT_LENGTH);
+  const salt = randomBytes(PSS_SALT_BYTES);
   const hash = pssHash(sha256, salt);
   const data = padLeft(Buffer.concat([Buffer.of(SEPARATOR), salt]), length - hash.length - 1);
   const encoded = Buffer.concat([applyMask(data, hash, 'sha256', topMask), hash, Buffer.of(TRAILER)]);

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { EnvHttpProxyAgent, request } from 'undici';
 import { readCertificates } from '../../pki/read-certificates.js';
 import { messageOf, OcppFwError, systemCodeOf } from '../../support/errors.js';
+import { tryParse } from '../../support/json.js';
 import { LIMITS } from '../../support/limits.js';
 import { readSmallFile } from '../../support/read-file.js';
 import { registerSecret, secretFromEnvironment } from '../../support/secrets.js';
@@ -37,7 +38,7 @@ export async function connectToVault(label: string, timeoutMs: number): Promise<
     try {
       const call = { method: body ? 'POST' : 'GET', body: body && JSON.stringify(body), headers };
       const response = await request(`${address}/v1/${path}`, { ...call, dispatcher, signal });
-      return { ...parseObject(await response.body.text()), status: response.statusCode };
+      return { ...Object(tryParse(await response.body.text())), status: response.statusCode };
     } catch (error) {
       if (signal.aborted) throw timedOut(`Vault at ${address}`, timeoutMs);
       if (systemCodeOf(error) === 'ERR_SSL_WRONG_VERSION_NUMBER') {
@@ -89,14 +90,6 @@ async function readTlsSettings(): Promise<{ ca?: string[]; cert?: Buffer; key?: 
     ...(cert && { cert: await readSmallFile(cert, 'VAULT_CLIENT_CERT') }),
     ...(key && { key: await readSmallFile(key, 'VAULT_CLIENT_KEY') }),
   };
-}
-
-function parseObject(text: string): object {
-  try {
-    return Object(JSON.parse(text));
-  } catch {
-    return {};
-  }
 }
 
 function explainRefusal({ status, errors }: Answer, path: string, label: string): OcppFwError {

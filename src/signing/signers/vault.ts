@@ -1,5 +1,5 @@
 import { createPublicKey, type KeyObject } from 'node:crypto';
-import { OcppFwError } from '../../support/errors.js';
+import { hasCode, OcppFwError } from '../../support/errors.js';
 import type { Scheme, Signer, SignerOptions } from '../signer.js';
 import { invalidSpec, timeLimitOf } from './failures.js';
 import { connectToVault, type VaultClient } from './vault-client.js';
@@ -45,7 +45,7 @@ async function readKey(vault: VaultClient, path: string): Promise<TransitKey | u
   try {
     return await vault<TransitKey>(path);
   } catch (error) {
-    if (error instanceof OcppFwError && error.code === 'signer.denied') return undefined;
+    if (hasCode(error, 'signer.denied')) return undefined;
     throw error;
   }
 }

@@ -1,5 +1,5 @@
 import type { Code } from '../../support/codes.js';
-import { messageOf, OcppFwError, systemCodeOf } from '../../support/errors.js';
+import { hasCode, messageOf, OcppFwError, systemCodeOf } from '../../support/errors.js';
 
 export type Verb = 'read' | 'write';
 
@@ -125,10 +125,6 @@ export function shortBodyError(peer: string, received: number, size: number): Oc
   const message = `the download from ${peer} was cut short: it ended after ${received} of ${size} bytes`;
   const fix = 'check that the stored file is whole, and the time and size limits of the server and any proxy';
   return new OcppFwError('transfer.short-body', message, fix);
-}
-
-export function hasCode(error: unknown, ...codes: readonly Code[]): error is OcppFwError {
-  return error instanceof OcppFwError && codes.includes(error.code);
 }
 
 /** Whether another attempt may succeed. A stall is final, or its limit would not be one. */

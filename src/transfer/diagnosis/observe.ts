@@ -1,8 +1,7 @@
 import { X509Certificate } from 'node:crypto';
-import { OcppFwError } from '../../support/errors.js';
+import { hasCode, OcppFwError } from '../../support/errors.js';
 import { LIMITS } from '../../support/limits.js';
 import type { Address } from '../address.js';
-import { hasCode } from '../connection/faults.js';
 import { environmentRoots, type TlsSettings } from '../connection/tls.js';
 import { type Watchdog, watched } from '../connection/watchdog.js';
 import type { FtpSecurity } from '../protocols/ftp/connect.js';

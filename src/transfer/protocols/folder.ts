@@ -1,9 +1,9 @@
 import { stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { OcppFwError, systemCodeOf } from '../../support/errors.js';
+import { hasCode, OcppFwError, systemCodeOf } from '../../support/errors.js';
 import { readChunks } from '../../support/image-file.js';
 import { writeAtomically } from '../../support/write-file.js';
-import { deniedError, hasCode, noSpaceError } from '../connection/faults.js';
+import { deniedError, noSpaceError } from '../connection/faults.js';
 import type { Watchdog } from '../connection/watchdog.js';
 import type { Store, Upload } from '../transport.js';
 

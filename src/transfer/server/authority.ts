@@ -4,11 +4,11 @@ import { dirname, join } from 'node:path';
 import { parseCertificate } from '../../pki/certificate.js';
 import { generateKey } from '../../pki/issuing/generate-key.js';
 import { issueCertificate } from '../../pki/issuing/issue.js';
-import { localIssuerKey, spkiOf } from '../../pki/issuing/issuer-key.js';
-import { OcppFwError } from '../../support/errors.js';
+import { localIssuerKey } from '../../pki/issuing/issuer-key.js';
+import { spkiOf } from '../../pki/public-key.js';
+import { hasCode, OcppFwError } from '../../support/errors.js';
 import { readSmallFile } from '../../support/read-file.js';
 import { PRIVATE_MODE, writeSmallFile } from '../../support/write-file.js';
-import { hasCode } from '../connection/faults.js';
 import type { TlsPair } from '../connection/tls.js';
 
 const FORMAT = 1;

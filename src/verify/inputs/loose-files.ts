@@ -2,7 +2,8 @@ import { basename } from 'node:path';
 import type { Certificate } from '../../pki/certificate.js';
 import { leafOf, readCertificates } from '../../pki/read-certificates.js';
 import { canExamine, examineSignature } from '../../signing/examine.js';
-import { ecdsaToDer, parseEcdsaDer, rawEcdsaLength, readSignature } from '../../signing/signature-encoding.js';
+import { normaliseSignature } from '../../signing/sign-digest.js';
+import { readSignature } from '../../signing/signature-encoding.js';
 import { digestImage, type ImageDigest } from '../../support/image-file.js';
 import type { Progress } from '../../support/progress.js';
 import type { Pair, SignedImage } from '../offer.js';
@@ -37,13 +38,8 @@ export function covers({ signature, certificate: { key } }: Omit<Pair, 'chain'>,
 /** Key services give ECDSA as raw r‖s. A request that we write ourselves can mend that. */
 export function withDerSignatures({ image, pairs }: SignedImage): SignedImage {
   const mend = (pair: Pair): Pair => {
-    const {
-      signature,
-      certificate: { key },
-    } = pair;
-    const isRaw =
-      key.type === 'ec' && signature.length === rawEcdsaLength(key.bits) && !parseEcdsaDer(signature, key.bits);
-    return isRaw ? { ...pair, signature: ecdsaToDer(signature) } : pair;
+    const { key } = pair.certificate;
+    return key.type === 'ec' ? { ...pair, signature: normaliseSignature(pair.signature, key) } : pair;
   };
   return { image, pairs: pairs.map(mend) };
 }

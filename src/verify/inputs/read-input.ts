@@ -1,10 +1,9 @@
 import { stat } from 'node:fs/promises';
 import { BUNDLE_SUFFIX } from '../../bundle/bundle.js';
 import { verifyUnder } from '../../bundle/pairs.js';
-import { isMeantAsBundle, type OpenedBundle, openBundle } from '../../bundle/read-bundle.js';
+import { holdsBundle, type OpenedBundle, openBundle } from '../../bundle/read-bundle.js';
 import { looksLikeZip, withZip } from '../../bundle/zip-reader.js';
 import { type ReadRequestOptions, type ReceivedRequest, readRequest } from '../../ocpp/read-request.js';
-import { OcppFwError } from '../../support/errors.js';
 import type { Progress } from '../../support/progress.js';
 import { folderEntries } from './folder-entries.js';
 import { covers } from './loose-files.js';
@@ -33,11 +32,7 @@ export async function readInput(
 /** Whether a file is meant as a bundle, sound or not. An image may be a zip of its own, of any size and shape. */
 export async function isBundleFile(path: string): Promise<boolean> {
   if (path.endsWith(BUNDLE_SUFFIX)) return true;
-  if (!(await looksLikeZip(path))) return false;
-  return withZip(path, async (entries) => isMeantAsBundle(entries)).catch((error: unknown) => {
-    if (error instanceof OcppFwError) return false;
-    throw error;
-  });
+  return (await looksLikeZip(path)) && holdsBundle(path);
 }
 
 /** Lets through a bundle whose image fits none of its signatures, so that the verdict can say how a station would answer. */

@@ -1,5 +1,6 @@
 import type { Certificate } from '../../pki/certificate.js';
-import { isIssuedBy, type PathResult, validatePath } from '../../pki/path.js';
+import { isIssuedBy } from '../../pki/certificate.js';
+import { type PathResult, validatePath } from '../../pki/path.js';
 import { type Check, fail, isFailure, notChecked, warn } from '../../support/check.js';
 import type { Target } from '../targets/target.js';
 import type { Trust } from '../trust.js';

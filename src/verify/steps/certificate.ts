@@ -1,6 +1,7 @@
 import type { Certificate } from '../../pki/certificate.js';
+import { isIssuedBy } from '../../pki/certificate.js';
 import type { CertificateHashData } from '../../pki/hash-data.js';
-import { isIssuedBy, type PathResult } from '../../pki/path.js';
+import type { PathResult } from '../../pki/path.js';
 import { type Check, fail, isFailure, notChecked, pass, warn } from '../../support/check.js';
 import type { Target } from '../targets/target.js';
 import type { Trust } from '../trust.js';

@@ -1,7 +1,9 @@
 // Chains that RFC 5280 allows and Mbed TLS 2.28 refuses. The tests hold each rule against the library itself.
 import type { Certificate } from '../../pki/certificate.js';
 import { type Der, readDer, TAG } from '../../pki/der.js';
+import { OID } from '../../pki/x509/certificate-extensions.js';
 import type { Name } from '../../pki/x509/name.js';
+import { ANY_POLICY, OID as POLICY_OID } from '../../pki/x509/policy-rules.js';
 import { type Check, fail } from '../../support/check.js';
 import { listWords } from '../../support/text.js';
 
@@ -14,10 +16,7 @@ const LARGEST_RSA_BITS = 8192;
 const UNCOMPRESSED_POINT = 0x04;
 const LARGEST_PATH_LENGTH = 2 ** 31 - 2;
 
-const POLICIES = '2.5.29.32';
-const ANY_POLICY = '2.5.29.32.0';
-// Key usage, alternative names, basic constraints and extended key usage.
-const MAY_BE_CRITICAL = ['2.5.29.15', '2.5.29.17', '2.5.29.19', '2.5.29.37'];
+const MAY_BE_CRITICAL = [OID.keyUsage, OID.alternativeNames, OID.basicConstraints, OID.extendedKeyUsage];
 
 // UTF8String and PrintableString.
 const CASELESS_STRINGS = [0x0c, 0x13];
@@ -64,7 +63,7 @@ function keyObstacle({ key }: Certificate): Obstacle | undefined {
 function extensionObstacle({ criticalExtensions, policies, pathLength = 0 }: Certificate): Obstacle | undefined {
   const takesAnyPolicy = policies.asserted?.every((policy) => policy === ANY_POLICY);
   const refused = criticalExtensions.filter(
-    (oid) => !MAY_BE_CRITICAL.includes(oid) && !(oid === POLICIES && takesAnyPolicy),
+    (oid) => !MAY_BE_CRITICAL.includes(oid) && !(oid === POLICY_OID.policies && takesAnyPolicy),
   );
   if (refused.length > 0) {
     const fix = 'have it issued without that extension, or with it not critical';

@@ -1,10 +1,10 @@
-import { isObject } from '../../ocpp/embedded-json.js';
 import { MESSAGE_ID_LENGTH } from '../../ocpp/frame.js';
 import type { ReceivedRequest } from '../../ocpp/read-request.js';
 import { schemaFaults } from '../../ocpp/request-schema.js';
 import { isVersion2, VERSIONS } from '../../ocpp/versions.js';
 import type { Certificate } from '../../pki/certificate.js';
 import { type Check, fail, isFailure, pass, warn } from '../../support/check.js';
+import { isObject } from '../../support/json.js';
 import { listWords } from '../../support/text.js';
 import { parseRfc3339 } from '../../support/time.js';
 import type { Target } from '../targets/target.js';

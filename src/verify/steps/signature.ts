@@ -1,4 +1,5 @@
 import type { KeyInfo } from '../../pki/public-key.js';
+import { PSS_SALT_BYTES } from '../../pki/x509/algorithms.js';
 import { canExamine, examineSignature, SUPPORTED_KEYS, type ValidSignature } from '../../signing/examine.js';
 import { SCHEME_NAMES } from '../../signing/sign-digest.js';
 import type { Scheme } from '../../signing/signer.js';
@@ -16,7 +17,6 @@ const CERTIFICATE_KINDS: Record<KeyType, string> = {
   ec: 'an EC certificate',
 };
 const RULE = 'L01.FR.04';
-const SALT_BYTES = 32;
 const SIGN_AGAIN = 'sign again with ocpp-fw sign, or give openssl -sigopt rsa_pss_saltlen:32 and SHA-256 throughout';
 
 /** L01.FR.04: the signature covers the whole file. First what the bytes are, then whether this target takes them. */
@@ -101,8 +101,8 @@ function checkPssParameters(
       ),
     ];
   }
-  if (saltLength === SALT_BYTES) return [];
-  const message = `the PSS salt has ${saltLength} bytes, and a station that expects ${SALT_BYTES} refuses it`;
+  if (saltLength === PSS_SALT_BYTES) return [];
+  const message = `the PSS salt has ${saltLength} bytes, and a station that expects ${PSS_SALT_BYTES} refuses it`;
   return bySeverity(target.signature.otherSalt, 'signature.wrong-salt', message, SIGN_AGAIN);
 }
 

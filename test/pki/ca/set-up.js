@@ -2,8 +2,9 @@ import { join } from 'node:path';
 import { certify } from '../../../src/pki/ca/certify.js';
 import { createCa } from '../../../src/pki/ca/create.js';
 import { generateKey } from '../../../src/pki/issuing/generate-key.js';
-import { localIssuerKey, spkiOf } from '../../../src/pki/issuing/issuer-key.js';
+import { localIssuerKey } from '../../../src/pki/issuing/issuer-key.js';
 import { encodePrivateKey } from '../../../src/pki/issuing/key-file.js';
+import { spkiOf } from '../../../src/pki/public-key.js';
 import { runProgram } from '../../helpers/cli.js';
 import { temporaryFolder } from '../../helpers/files.js';
 

@@ -2,12 +2,12 @@ import { parseAddress } from '../../../lab/bench/address.js';
 import type { Security } from '../../../lab/bench/admission.js';
 import type { LabOptions } from '../../../lab/rehearsal/lab.js';
 import type { Certificate } from '../../../pki/certificate.js';
-import { readCertificatePool, readCertificates } from '../../../pki/read-certificates.js';
+import { readCertificates } from '../../../pki/read-certificates.js';
 import { OcppFwError } from '../../../support/errors.js';
 import { secretFromEnvironment } from '../../../support/secrets.js';
 import { DAY_MS } from '../../../support/time.js';
 import type { Context } from '../../framework/command.js';
-import { DOWNLOAD_FLAGS } from '../downloading.js';
+import { DOWNLOAD_FLAGS, readTlsRoots } from '../downloading.js';
 import { readTlsPairs } from '../tls-pairs.js';
 
 export const LAB_FLAGS = [
@@ -69,7 +69,7 @@ export async function labOptionsOf({ settings, note, warn }: LabContext): Promis
 async function securityOf(settings: LabSettings): Promise<Security> {
   const password = secretFromEnvironment('OCPP_FW_CSMS_PASSWORD');
   const tls = await readTlsPairs(settings);
-  const clientRoots = (await readCertificatePool(settings['client-ca'])).map(({ pem }) => pem);
+  const clientRoots = await readTlsRoots(settings['client-ca']);
   // Credentials that were given are never left unused.
   const implied = clientRoots.length > 0 ? 3 : tls.length > 0 ? 2 : password ? 1 : undefined;
   const profile = settings.profile ? (Number(settings.profile) as 1 | 2 | 3) : implied;

@@ -10,6 +10,7 @@ import { type CertificateHashData, certificateHashData, findHashData } from '../
 import { validatePath } from '../../../pki/path.js';
 import { decisiveFailure } from '../../../support/check.js';
 import { messageOf } from '../../../support/errors.js';
+import { KEY_BITS } from '../../../support/limits.js';
 import { rpcError } from '../../wire.js';
 import type { Device } from '../device.js';
 import { keyPairsOf } from './credentials.js';
@@ -23,7 +24,12 @@ import {
   STORE_CAPACITY,
 } from './root-store.js';
 
-const SMALLEST_KEY_BITS = { rsa: 2048, 'rsa-pss': 2048, ec: 224, other: Number.POSITIVE_INFINITY };
+const SMALLEST_KEY_BITS = {
+  rsa: KEY_BITS.smallestRsa,
+  'rsa-pss': KEY_BITS.smallestRsa,
+  ec: KEY_BITS.smallestCurve,
+  other: Number.POSITIVE_INFINITY,
+};
 const EDITION_1_SERIAL_LENGTH = 20;
 
 /** M03. */

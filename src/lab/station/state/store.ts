@@ -4,6 +4,7 @@ import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { messageOf, OcppFwError } from '../../../support/errors.js';
 import { writeError } from '../../../support/file-errors.js';
+import { tryParse } from '../../../support/json.js';
 import { MIB } from '../../../support/limits.js';
 import { lockFile } from '../../../support/lock.js';
 import { makeFolder } from '../../../support/make-folder.js';
@@ -77,7 +78,7 @@ async function readState(path: string): Promise<StationState> {
     const fix = 'restore it from a copy, or delete it to start as a new station';
     return new OcppFwError('input.station-state', `the station's state ${path} is damaged: ${cause}`, fix);
   };
-  const value = parseQuietly(decodeText(await readSmallFile(path, "the station's state", LARGEST_STATE)));
+  const value = tryParse(decodeText(await readSmallFile(path, "the station's state", LARGEST_STATE)));
   if (value === undefined) throw damaged('it is not JSON');
   const format = (value as { format?: unknown } | null)?.format;
   if (typeof format === 'number' && format > STATE_FORMAT) {
@@ -92,15 +93,6 @@ async function readState(path: string): Promise<StationState> {
     throw damaged(`a certificate or key cannot be read (${messageOf(cause)})`);
   }
   return data;
-}
-
-// The parser's message quotes the text around the fault, which may be a key.
-function parseQuietly(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
 }
 
 function parseCredentials({ roots, keyPairs, pendingKey }: StationState): void {

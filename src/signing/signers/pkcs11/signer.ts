@@ -1,6 +1,6 @@
+import { PSS_SALT_BYTES } from '../../../pki/x509/algorithms.js';
 import { OcppFwError } from '../../../support/errors.js';
 import { digestInfo } from '../../schemes/pkcs1.js';
-import { SALT_LENGTH } from '../../schemes/pss.js';
 import { ecdsaToDer } from '../../signature-encoding.js';
 import type { Scheme, Signer, SignerOptions } from '../../signer.js';
 import { timeLimitOf } from '../failures.js';
@@ -21,7 +21,7 @@ const LONGEST_SIGNATURE = 2048;
 const MECHANISMS: Record<Scheme, object> = {
   pss: {
     mechanism: CKM_RSA_PKCS_PSS,
-    parameter: { type: PSS_PARAMETERS, hashAlg: CKM_SHA256, mgf: CKG_MGF1_SHA256, saltLen: SALT_LENGTH },
+    parameter: { type: PSS_PARAMETERS, hashAlg: CKM_SHA256, mgf: CKG_MGF1_SHA256, saltLen: PSS_SALT_BYTES },
   },
   pkcs1: { mechanism: CKM_RSA_PKCS },
   ecdsa: { mechanism: CKM_ECDSA },

@@ -1,9 +1,9 @@
 import { Readable, Writable } from 'node:stream';
 import type { Client } from 'basic-ftp';
-import { OcppFwError } from '../../../support/errors.js';
+import { hasCode, OcppFwError } from '../../../support/errors.js';
 import type { FileSlice } from '../../../support/image-file.js';
 import type { Address } from '../../address.js';
-import { hasCode, interruptedError, shortBodyError, type Verb } from '../../connection/faults.js';
+import { interruptedError, shortBodyError, type Verb } from '../../connection/faults.js';
 import type { Watchdog } from '../../connection/watchdog.js';
 import { writeBody } from '../../connection/write-slice.js';
 import { type Access, type Sink, type Store, temporaryPathOf, type Upload } from '../../transport.js';

@@ -49,3 +49,7 @@ export function redirectError(message: string): OcppFwError {
 export function tooManyRedirects(start: URL): OcppFwError {
   return redirectError(`${describeUrl(start)} redirects more than the limit of ${LIMITS.redirects} times`);
 }
+
+export function expectSuccess(response: IncomingMessage, verb: Verb, url: URL): void {
+  if (!isSuccess(response)) throw statusError(response.statusCode ?? 0, verb, url);
+}

@@ -1,12 +1,19 @@
 import type { IncomingMessage } from 'node:http';
 import { LIMITS } from '../../../support/limits.js';
 import { type Address, urlBelow } from '../../address.js';
-import type { Verb } from '../../connection/faults.js';
 import type { Watchdog } from '../../connection/watchdog.js';
 import { type Access, type Sink, type Store, temporaryPathOf, type Upload } from '../../transport.js';
 import { HttpClient, type HttpRequest } from './client.js';
 import { basicAuthorization } from './proxy.js';
-import { describeUrl, isSuccess, redirectError, redirectOf, statusError, tooManyRedirects } from './status.js';
+import {
+  describeUrl,
+  expectSuccess,
+  isSuccess,
+  redirectError,
+  redirectOf,
+  statusError,
+  tooManyRedirects,
+} from './status.js';
 
 const PRECONDITION_FAILED = 412;
 const METHOD_REFUSED = [400, 403, 404, 405, 501];
@@ -128,10 +135,6 @@ class HttpStore implements Store {
 
 function withQueryOf(base: URL, url: URL): URL {
   return Object.assign(new URL(url), { search: base.search });
-}
-
-function expectSuccess(response: IncomingMessage, verb: Verb, url: URL): void {
-  if (!isSuccess(response)) throw statusError(response.statusCode ?? 0, verb, url);
 }
 
 function wasWritten(response: IncomingMessage, url: URL): boolean {
